@@ -1,0 +1,28 @@
+"""Exact answers about graphs that must stay private."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hushgraph.core.errors import HushgraphError, InputError, RefusedError, ServerError
+
+if TYPE_CHECKING:
+    from hushgraph.core.result import Result
+
+__version__ = "0.1.0"
+
+__all__ = ["HushgraphError", "InputError", "RefusedError", "Result", "ServerError"]
+
+# Loaded on first use, so that a command pays only for the feature that it runs.
+_HOMES = {
+    "Result": "core.result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hushgraph' has no attribute {name!r}")
+    return getattr(import_module(f"hushgraph.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

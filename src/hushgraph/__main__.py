@@ -1,0 +1,3 @@
+from hushgraph.cli import main
+
+main()

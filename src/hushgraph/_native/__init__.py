@@ -1,0 +1,1 @@
+"""The compiled loops: one extension for each folder of `native/`."""

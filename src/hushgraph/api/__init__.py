@@ -1,0 +1,1 @@
+"""The functions and classes that `import hushgraph` offers, one file a feature."""

@@ -1,0 +1,148 @@
+"""Results to standard output or a file, and the leakage summary to standard error."""
+
+import csv
+import io
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from pathlib import Path
+from typing import IO, Any
+
+import msgspec
+from rich.cells import cell_len
+
+from hushgraph.cli.options import Format
+from hushgraph.core.errors import InputError
+from hushgraph.core.result import Result
+from hushgraph.core.storage import replacing
+from hushgraph.core.text import counted, printable
+
+_BY_SUFFIX = {
+    ".csv": Format.csv,
+    ".json": Format.json,
+    ".jsonl": Format.json,
+    ".parquet": Format.parquet,
+    ".txt": Format.table,
+}
+_JSON = msgspec.json.Encoder(decimal_format="number", enc_hook=str)
+
+
+def choose_format(path: Path | None, wanted: Format | None) -> Format:
+    """Settle the format, and check the destination, before any work is done."""
+    if path is None:
+        if wanted is Format.parquet and sys.stdout.isatty():
+            raise InputError("Parquet cannot be shown on a terminal. Add -o FILE.")
+        return wanted or (Format.table if sys.stdout.isatty() else Format.csv)
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder. Give -o a file name.")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+    chosen = wanted or _BY_SUFFIX.get(path.suffix.lower() or ".csv")
+    if chosen is None:
+        raise InputError(
+            f"cannot tell a format from the name {path.name}. "
+            "End it in .csv, .json or .parquet, or add --format."
+        )
+    return chosen
+
+
+def emit(result: Result, path: Path | None, form: Format) -> None:
+    """Write the rows, then summarise the leakage."""
+    with _destination(path) as file:
+        if form is Format.parquet:
+            import pyarrow.parquet
+
+            pyarrow.parquet.write_table(result.to_arrow(), file)
+        elif form is Format.json:
+            write_json(file, result)
+        elif form is Format.csv:
+            write_csv(file, [result.columns])
+            write_csv(file, result)
+        else:
+            write_table(file, result)
+    show_leakage(result.leakage)
+
+
+@contextmanager
+def _destination(path: Path | None) -> Iterator[IO[bytes]]:
+    if path is None:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    elif path.exists() and not path.is_file():
+        # A pipe or a device must be written to, never replaced.
+        with path.open("wb") as file:
+            yield file
+    else:
+        with replacing(path) as file:
+            yield file
+
+
+def write_json(file: IO[bytes], result: Result) -> None:
+    """One object on one line."""
+    whole = {
+        "columns": result.columns,
+        "rows": result.rows,
+        "leakage": result.leakage,
+        "stats": result.stats,
+    }
+    file.write(_JSON.encode(whole) + b"\n")
+
+
+def write_csv(file: IO[bytes], rows: Iterable[Sequence[Any]]) -> None:
+    """UTF-8 lines, with a null as an empty cell."""
+    text = io.TextIOWrapper(file, "utf-8", newline="")
+    try:
+        plain = csv.writer(text, lineterminator="\n")
+        # The csv module quotes a carriage return only when its own lines end in one.
+        quoted = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        for row in rows:
+            cells = [value if type(value) is str else as_text(value) for value in row]
+            (quoted if "\r" in "".join(cells) else plain).writerow(cells)
+    finally:
+        text.detach()
+
+
+def write_table(file: IO[bytes], result: Result) -> None:
+    """Aligned columns, with no cell cut short and no control character left to act."""
+    lines = [[printable(as_text(value)) for value in row] for row in (result.columns, *result)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = (c + " " * (width - cell_len(c)) for c, width in zip(line, widths, strict=True))
+        file.write("  ".join(cells).rstrip().encode() + b"\n")
+    file.write(f"({counted(len(result), 'row')})\n".encode())
+
+
+def as_text(value: Any) -> str:
+    """A value as a CSV or table cell."""
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, Decimal):
+        return format(value, "f")
+    if isinstance(value, float) and not math.isfinite(value):
+        return json.dumps(value)
+    if isinstance(value, dict | list):
+        return _JSON.encode(value).decode()
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)
+
+
+def leakage_lines(leakage: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A line of text for each line of a leakage report."""
+    lines = []
+    for leak in leakage:
+        value = leak["value"]
+        shown = f"{value:,}" if type(value) is int else as_text(value)
+        lines.append(
+            printable(f"{leak['what']}{': ' if shown else ''}{shown} ({leak['protection']})")
+        )
+    return lines
+
+
+def show_leakage(leakage: Sequence[Mapping[str, Any]]) -> None:
+    if leakage:
+        print("revealed:", *leakage_lines(leakage), sep="\n  ", file=sys.stderr)

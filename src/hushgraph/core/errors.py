@@ -1,0 +1,25 @@
+"""The errors that users see. Each message names the cause, the place and the remedy."""
+
+
+class HushgraphError(Exception):
+    """Base of every error that hushgraph raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(HushgraphError, ValueError):
+    """A file, pattern, query or argument cannot be used."""
+
+    exit_status = 2
+
+
+class RefusedError(HushgraphError):
+    """The request is sound, but a budget, a memory limit or a grant forbids it."""
+
+    exit_status = 3
+
+
+class ServerError(HushgraphError):
+    """A server failed or cannot be reached."""
+
+    exit_status = 4

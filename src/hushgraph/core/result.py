@@ -1,0 +1,77 @@
+"""What every feature returns: rows, what was revealed to get them, and what they cost."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+
+class Leak(NamedTuple):
+    """One line of a leakage report: something that was revealed, and what protects it."""
+
+    what: str
+    value: Any
+    protection: str
+
+
+class Record(dict[str, Any]):
+    """A dictionary whose keys also read as attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+class Result:
+    """A table of answers.
+
+    Attributes:
+        columns: The column names.
+        rows: A tuple for each row.
+        leakage: What was revealed: records with `what`, `value` and `protection`.
+        stats: `seconds`, `rounds`, `bytes_sent` and `peak_memory_bytes`, and what a feature adds.
+    """
+
+    def __init__(
+        self,
+        columns: Sequence[str],
+        values: Sequence[Sequence[Any]],
+        leakage: Iterable[Leak] = (),
+        stats: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`values` holds one sequence of plain Python values for each column."""
+        self.columns = list(columns)
+        self.leakage = [Record(leak._asdict()) for leak in leakage]
+        self.stats = Record(seconds=0, rounds=0, bytes_sent=0, peak_memory_bytes=0)
+        self.stats.update(stats or {})
+        self._values = values
+
+    @cached_property
+    def rows(self) -> list[tuple[Any, ...]]:
+        return list(self)
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        return zip(*self._values, strict=True)
+
+    def __len__(self) -> int:
+        return len(self._values[0]) if self._values else 0
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self):,} rows of {', '.join(self.columns)}>"
+
+    def to_arrow(self) -> Any:
+        """The rows as a `pyarrow.Table`. A column of mixed types becomes text."""
+        import pyarrow as pa
+
+        def array(values: Sequence[Any]) -> Any:
+            try:
+                return pa.array(values)
+            except (pa.ArrowException, OverflowError):
+                return pa.array([None if value is None else str(value) for value in values])
+
+        return pa.table([array(values) for values in self._values], names=self.columns)
+
+    def to_pandas(self) -> Any:
+        """The rows as a `pandas.DataFrame`."""
+        return self.to_arrow().to_pandas(integer_object_nulls=True)

@@ -1,0 +1,136 @@
+"""The one container for stored data: a typed, versioned, checksummed file of arrays.
+
+Layout: the line `hushgraph KIND VERSION`, an 8-byte little-endian length, that many bytes of JSON
+(the caller's metadata, and each array's name, type, shape, offset and SHA-256), the SHA-256 of all
+of that, and then the arrays, little-endian, each starting at a multiple of 64 bytes.
+"""
+
+import hashlib
+import json
+import math
+import mmap
+import os
+import re
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.core.errors import InputError
+
+_ALIGNMENT = 64
+_DIGEST_BYTES = 32
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A stored file's contents. The arrays are read-only views of it."""
+
+    version: int
+    metadata: Any
+    arrays: dict[str, NDArray[Any]]
+
+
+@contextmanager
+def replacing(path: Path, *, private: bool = False) -> Iterator[IO[bytes]]:
+    """Write a file that appears whole or not at all, also after a crash."""
+    path = path.resolve()
+    draft = path.with_name(f".{path.name[:64]}.{secrets.token_hex(4)}.draft")
+    try:
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+        with os.fdopen(os.open(draft, flags, 0o600 if private else 0o666), "wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+        sync_folder(path.parent)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the renames and deletions in a folder survive a power cut."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def dump(
+    file: IO[bytes], kind: str, version: int, metadata: Any, arrays: Mapping[str, NDArray[Any]]
+) -> None:
+    """Write a container. `kind` is one lower-case word, and `metadata` is anything JSON holds."""
+    entries, contents, offset = [], [], 0
+    for name, array in arrays.items():
+        dtype = array.dtype.newbyteorder("<")
+        raw = np.ascontiguousarray(array, dtype).reshape(-1).view(np.uint8).data
+        entries.append([name, dtype.str, array.shape, offset, hashlib.sha256(raw).hexdigest()])
+        contents.append(raw)
+        offset += _aligned(len(raw))
+    described = json.dumps({"metadata": metadata, "arrays": entries, "bytes": offset}).encode()
+    head = f"hushgraph {kind} {version}\n".encode() + len(described).to_bytes(8, "little")
+    head += described
+    head += hashlib.sha256(head).digest()
+    for content in (memoryview(head), *contents):
+        file.write(content)
+        file.write(bytes(-len(content) % _ALIGNMENT))
+
+
+def load(path: Path, kind: str, version: int, *, verify: bool = True) -> Stored:
+    """Map a container into memory, read-only. See `parse`."""
+    try:
+        with path.open("rb") as file:
+            empty = not os.fstat(file.fileno()).st_size
+            content = b"" if empty else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from error
+    return parse(memoryview(content), str(path), kind, version, verify=verify)
+
+
+def parse(
+    content: memoryview, place: str, kind: str, version: int, *, verify: bool = True
+) -> Stored:
+    """Open a container of `kind`, in any version up to `version`.
+
+    The header and the length are always checked. `verify=False` skips the arrays' checksums, for
+    files that are too large to read whole.
+    """
+    first = re.match(rb"hushgraph ([a-z-]+) (\d+)\n", bytes(content[:64]))
+    if not first:
+        raise InputError(f"{place} is not a hushgraph {kind} file.")
+    if first[1].decode() != kind:
+        raise InputError(f"{place} is a hushgraph {first[1].decode()} file, not the {kind} needed.")
+    if int(first[2]) > version:
+        raise InputError(
+            f"{place} has {kind} format {int(first[2])}, and this hushgraph reads up to "
+            f"{version}. Upgrade hushgraph."
+        )
+    start = first.end() + 8
+    end = start + int.from_bytes(content[first.end() : start], "little")
+    damaged = InputError(f"{place} is truncated or damaged. Restore it, or create it again.")
+    if hashlib.sha256(content[:end]).digest() != content[end : end + _DIGEST_BYTES]:
+        raise damaged
+    described = json.loads(bytes(content[start:end]))
+    body = content[_aligned(end + _DIGEST_BYTES) :]
+    if len(body) != described["bytes"]:
+        raise damaged
+    arrays = {}
+    for name, dtype, shape, offset, digest in described["arrays"]:
+        raw = body[offset : offset + math.prod(shape) * np.dtype(dtype).itemsize]
+        if verify and hashlib.sha256(raw).hexdigest() != digest:
+            raise damaged
+        arrays[name] = np.frombuffer(raw, dtype).reshape(shape)
+    return Stored(int(first[2]), described["metadata"], arrays)
+
+
+def _aligned(size: int) -> int:
+    return size + -size % _ALIGNMENT

@@ -1,0 +1,1 @@
+"""Exact noise, private synopses, the budget ledger and the leakage report."""
