@@ -1,0 +1,1 @@
+"""Secret columns, the protocol for computing on them, and its three implementations."""

@@ -1,0 +1,268 @@
+"""Secret columns, and the steps on them that need no communication.
+
+A column holds an array `parts` with one line for each part of the secret that this process has:
+two of the three shares on a server, the value itself in an enclave, and none when costing. Linear
+steps act on each part alike, so they are written here once for every backend.
+
+A column cannot be turned into a Python value. `Backend.reveal` is the only way to learn one.
+"""
+
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from typing import Any, NoReturn, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Told of each column that has no parts, so that costing can follow how much memory is in use.
+allocations: ContextVar[Callable[[Array], None] | None] = ContextVar("allocations", default=None)
+
+
+def dtype_for(width: int) -> np.dtype[Any]:
+    """The smallest unsigned type that holds `width` bits."""
+    if not 1 <= width <= 64:
+        raise ValueError(f"a column holds 1 to 64 bits, not {width}")
+    return np.dtype(f"<u{1 if width <= 8 else 2 if width <= 16 else 4 if width <= 32 else 8}")
+
+
+def width_for(count: int) -> int:
+    """The bits that tell `count` values apart."""
+    return max(1, (count - 1).bit_length())
+
+
+class Column:
+    """Rows of secret unsigned integers of `width` bits. Never changed in place."""
+
+    __slots__ = ("parts", "width")
+    __array_ufunc__ = None
+
+    def __init__(self, parts: Array, width: int) -> None:
+        self.parts = parts
+        self.width = width
+        if not len(parts) and (watch := allocations.get()):
+            watch(parts)
+
+    def __len__(self) -> int:
+        return self.parts.shape[1]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self):,} secret rows of {self.width} bits>"
+
+    def _secret(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("a secret column has no value here; only Backend.reveal opens one")
+
+    __bool__ = __iter__ = _secret
+
+    def _like(self, parts: Array) -> Self:
+        return type(self)(parts, self.width)
+
+    def __getitem__(self, rows: slice) -> Self:
+        return self._like(self.parts[:, rows])
+
+    def take(self, rows: Array) -> Self:
+        """The rows at public positions."""
+        return self._like(self.parts.take(rows, axis=1))
+
+    def copy(self) -> Self:
+        """The same rows, without keeping alive the column that they were cut from."""
+        return self._like(self.parts.copy())
+
+    def repeat(self, times: int) -> Self:
+        """Each row `times` times in a run."""
+        return self._like(self.parts.repeat(times, axis=1))
+
+    def tile(self, times: int) -> Self:
+        """The whole column `times` times over."""
+        parts = np.empty((len(self.parts), times, len(self)), self.parts.dtype)
+        parts[:] = self.parts[:, None, :]
+        return self._like(parts.reshape(len(self.parts), times * len(self)))
+
+    def zeros(self, rows: int) -> Self:
+        """A column of the same kind that holds zeros."""
+        return self._like(np.zeros((len(self.parts), rows), self.parts.dtype))
+
+    def resized(self, rows: int) -> Self:
+        """Cut to `rows`, or padded to it with zeros."""
+        if rows <= len(self):
+            return self[:rows]
+        return concatenate([self, self.zeros(rows - len(self))])
+
+    def shifted(self, by: int) -> Self:
+        """Moved down `by` rows (up if negative), with zeros coming in."""
+        kept = max(0, len(self) - abs(by))
+        gap = self.zeros(len(self) - kept)
+        return concatenate([gap, self[:kept]] if by >= 0 else [self[len(self) - kept :], gap])
+
+    def plus(self, other: Self) -> Self:
+        """The sum in the column's own group: XOR for words, addition for numbers."""
+        return self._like(self.add_parts(self.parts, other.parts))
+
+    def minus(self, other: Self) -> Self:
+        return self._like(self.subtract_parts(self.parts, other.parts))
+
+    def running(self) -> Self:
+        """Each row `plus` all the rows above it."""
+        return self._like(self.add_parts.accumulate(self.parts, axis=1, dtype=self.parts.dtype))
+
+    def differences(self) -> Self:
+        """Each row `minus` the row above it. `running` undoes this."""
+        parts = self.parts.copy()
+        self.subtract_parts(self.parts[:, 1:], self.parts[:, :-1], out=parts[:, 1:])
+        return self._like(parts)
+
+    def total(self) -> Self:
+        """One row: all rows combined by `plus`."""
+        dtype = self.parts.dtype
+        return self._like(self.add_parts.reduce(self.parts, axis=1, dtype=dtype, keepdims=True))
+
+    def _public(self, value: int | Array) -> Array:
+        if isinstance(value, int):
+            return np.array(value % (1 << self.width), self.parts.dtype)
+        return value.astype(self.parts.dtype, copy=False)
+
+    add_parts: np.ufunc
+    subtract_parts: np.ufunc
+
+
+class Word(Column):
+    """Bit strings, shared by XOR. A word of width 1 is a flag. Bits above the width are zero."""
+
+    __slots__ = ()
+    add_parts = subtract_parts = np.bitwise_xor
+
+    def __xor__(self, other: "Word | int | Array") -> "Word":
+        if isinstance(other, Word):
+            return Word(self.parts ^ other.parts, max(self.width, other.width))
+        # Three shares are an odd number, so a constant may go into every one of them.
+        return Word(self.parts ^ self._public(other), self.width)
+
+    def __invert__(self) -> "Word":
+        return self ^ -1
+
+    def __and__(self, public: int | Array) -> "Word":
+        """AND with a public value. `Backend.both` takes two secret ones."""
+        return Word(self.parts & self._public(public), self.width)
+
+    def field(self, low: int, width: int = 1) -> "Word":
+        """The `width` bits from bit `low` up."""
+        parts = (self.parts >> low if low else self.parts).astype(dtype_for(width), copy=False)
+        if low + width < self.width:
+            parts = parts & ((1 << width) - 1)
+        return Word(parts, width)
+
+    def widened(self, width: int) -> "Word":
+        """The same values in at least as many bits."""
+        return Word(self.parts.astype(dtype_for(width), copy=False), width)
+
+    def shifted_left(self, by: int) -> "Word":
+        """Each value's bits moved up, within the width."""
+        return Word((self.parts << by) & ((1 << self.width) - 1), self.width)
+
+    def stretched(self, width: int) -> "Word":
+        """A flag, copied into each of `width` bits."""
+        parts = np.negative(self.parts.astype(dtype_for(width), copy=False))
+        parts &= (1 << width) - 1
+        return Word(parts, width)
+
+    def parity(self) -> "Word":
+        """The XOR of each row's bits."""
+        parts, span = self.parts, 4 * self.parts.itemsize
+        while span:
+            parts = parts ^ (parts >> span)
+            span //= 2
+        return Word(parts.astype(np.uint8) & 1, 1)
+
+
+class Number(Column):
+    """Integers modulo 2**32 or 2**64, shared by addition. Negative values wrap around."""
+
+    __slots__ = ()
+    add_parts = np.add
+    subtract_parts = np.subtract
+
+    def __add__(self, other: "Number | int | Array") -> "Number":
+        if isinstance(other, Number):
+            if other.width != self.width:
+                raise ValueError("numbers of different widths cannot be added")
+            return self.plus(other)
+        public = self._public(other)
+        if len(self.parts) == 2:
+            # A third of the constant goes into each share; 3 is invertible modulo a power of two.
+            public = public * self._public(pow(3, -1, 1 << self.width))
+        return Number(self.parts + public, self.width)
+
+    def __neg__(self) -> "Number":
+        return Number(np.negative(self.parts), self.width)
+
+    def __sub__(self, other: "Number | int") -> "Number":
+        return self + -other
+
+    def __mul__(self, public: int | Array) -> "Number":
+        """Times a public value. `Backend.multiply` takes two secret ones."""
+        return Number(self.parts * self._public(public), self.width)
+
+    def times_position(self) -> "Number":
+        """Each row times its position, from 0."""
+        return self * np.arange(len(self), dtype=self.parts.dtype) if len(self.parts) else self * 1
+
+    def narrowed(self, width: int = 32) -> "Number":
+        """The values modulo 2**width."""
+        return Number(self.parts.astype(dtype_for(width), copy=False), width)
+
+
+AnyColumn = TypeVar("AnyColumn", bound=Column)
+
+
+def concatenate(columns: Sequence[AnyColumn]) -> AnyColumn:
+    """The rows of several columns of one kind, one after another."""
+    parts = np.concatenate([column.parts for column in columns], axis=1)
+    return type(columns[0])(parts, max(column.width for column in columns))
+
+
+def pack(words: Sequence[Word]) -> Word:
+    """Words of at most 64 bits in all, side by side, with the first as the most significant."""
+    if len(words) == 1:
+        return words[0]
+    width = sum(word.width for word in words)
+    shape = np.broadcast_shapes(*(word.parts.shape for word in words))
+    parts = np.empty(shape, dtype_for(width))
+    parts[:] = words[0].parts
+    for word in words[1:]:
+        parts <<= word.width
+        parts |= word.parts
+    return Word(parts, width)
+
+
+def unpack(word: Word, widths: Sequence[int]) -> list[Word]:
+    """Undo `pack`."""
+    fields, low = [], word.width
+    for width in widths:
+        low -= width
+        fields.append(word.field(low, width))
+    return fields
+
+
+def lanes_for(widths: Sequence[int]) -> list[list[int]]:
+    """Group consecutive widths, by index, so that each group fits one word."""
+    lanes: list[list[int]] = []
+    used = 64
+    for index, width in enumerate(widths):
+        if used + width > 64:
+            lanes.append([])
+            used = 0
+        lanes[-1].append(index)
+        used += width
+    return lanes
+
+
+def pack_all(words: Sequence[Word]) -> list[Word]:
+    """Any number of words in as few as keep their order of significance."""
+    return [pack([words[i] for i in lane]) for lane in lanes_for([word.width for word in words])]
+
+
+def unpack_all(packed: Sequence[Word], widths: Sequence[int]) -> list[Word]:
+    """Undo `pack_all`."""
+    lanes = zip(packed, lanes_for(widths), strict=True)
+    return [field for word, lane in lanes for field in unpack(word, [widths[i] for i in lane])]

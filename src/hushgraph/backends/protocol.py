@@ -1,0 +1,265 @@
+"""The whole-column steps that every backend offers, and that operators are written against.
+
+Unless its docstring says otherwise, a step reveals nothing but the public sizes of its arguments.
+Where a step takes two columns row by row, one of them may have a single row that stands for all.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hushgraph.backends.columns import (
+    AnyColumn,
+    Array,
+    Column,
+    Number,
+    Word,
+    concatenate,
+    dtype_for,
+    pack_all,
+    unpack_all,
+    width_for,
+)
+from hushgraph.core.result import Leak
+
+# One word, or several with the most significant first. Keys compare as unsigned integers.
+Key = Word | Sequence[Word]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Permutation:
+    """A secret reordering of `size` rows. Only the backend that made it can read `hidden`."""
+
+    size: int
+    hidden: Any
+
+
+def key_words(key: Key) -> list[Word]:
+    return [key] if isinstance(key, Word) else list(key)
+
+
+def aligned(left: Key, right: Key) -> tuple[list[Word], list[Word]]:
+    """Two keys with equal widths and equal numbers of rows, packed into few words."""
+    pairs = list(zip(key_words(left), key_words(right), strict=True))
+    rows = np.broadcast_shapes(*((len(word),) for pair in pairs for word in pair))[0]
+
+    def side(index: int) -> list[Word]:
+        packed = pack_all([pair[index].widened(max(w.width for w in pair)) for pair in pairs])
+        return [word if len(word) == rows else word.repeat(rows) for word in packed]
+
+    return side(0), side(1)
+
+
+class Backend(ABC):
+    """Owns secret columns and computes on them.
+
+    Attributes:
+        parts: How many parts of each secret this process holds.
+        report: Everything that has been revealed so far.
+        checks: The secret conditions of `require` that no client has been sent yet.
+    """
+
+    parts: int
+
+    def __init__(self) -> None:
+        self.report: list[Leak] = []
+        self.checks: dict[str, Word] = {}
+
+    # Public values as columns
+
+    def word(self, value: int | Array, width: int, rows: int | None = None) -> Word:
+        """A public array, or a public integer on each of `rows` rows (one by default)."""
+        return Word(self._zeros(value, width, rows), width) ^ value
+
+    def number(self, value: int | Array, width: int, rows: int | None = None) -> Number:
+        return Number(self._zeros(value, width, rows), width) + value
+
+    def positions(self, rows: int) -> Word:
+        """0, 1, 2, … in as few bits as they need."""
+        width = width_for(rows)
+        return self.word(np.arange(rows, dtype=dtype_for(width)) if self.parts else 0, width, rows)
+
+    def _zeros(self, value: int | Array, width: int, rows: int | None) -> Array:
+        if rows is None:
+            rows = 1 if isinstance(value, int) else len(value)
+        return np.zeros((self.parts, rows), dtype_for(width))
+
+    # Bits and integers
+
+    @abstractmethod
+    def both_each(self, pairs: Sequence[tuple[Word, Word]]) -> list[Word]:
+        """The bitwise AND of each pair of equally wide words, all in one round."""
+
+    @abstractmethod
+    def multiply_each(self, pairs: Sequence[tuple[Number, Number]]) -> list[Number]:
+        """The product of each pair of equally wide numbers, all in one round."""
+
+    @abstractmethod
+    def equal(self, left: Key, right: Key) -> Word:
+        """A flag for each row."""
+
+    @abstractmethod
+    def less(self, left: Key, right: Key) -> Word:
+        """A flag for each row: whether `left` is strictly below `right`."""
+
+    @abstractmethod
+    def to_number(self, word: Word, width: int) -> Number:
+        """The same values modulo 2**width, for 32 or 64. A flag converts far more cheaply."""
+
+    @abstractmethod
+    def to_word(self, number: Number, width: int) -> Word:
+        """The lowest `width` bits of the values."""
+
+    def both(self, *words: Word) -> Word:
+        """The bitwise AND of one or more words."""
+        level = list(words)
+        while len(level) > 1:
+            odd = level[len(level) // 2 * 2 :]
+            level = self.both_each(list(zip(level[::2], level[1::2], strict=False))) + odd
+        return level[0]
+
+    def either(self, *words: Word) -> Word:
+        """The bitwise OR of one or more words."""
+        return ~self.both(*(~word for word in words))
+
+    def multiply(self, left: Number, right: Number) -> Number:
+        return self.multiply_each([(left, right)])[0]
+
+    def is_zero(self, key: Key) -> Word:
+        words = key_words(key)
+        return self.equal(words, [word.zeros(1) for word in words])
+
+    def count(self, flag: Word) -> Number:
+        """One 64-bit row: how many flags are set."""
+        return self.to_number(flag, 64).total()
+
+    def mask(self, flag: Word, columns: Sequence[AnyColumn]) -> list[AnyColumn]:
+        """The columns, with zeros in the rows whose flag is clear."""
+
+        def mask_words(words: list[Word]) -> list[Word]:
+            return self.both_each([(flag.stretched(word.width), word) for word in words])
+
+        def mask_numbers(numbers: list[Number]) -> list[Number]:
+            factor = self.to_number(flag, max(number.width for number in numbers))
+            return self.multiply_each([(factor.narrowed(n.width), n) for n in numbers])
+
+        return by_kind(columns, mask_words, mask_numbers)
+
+    def select(
+        self, flag: Word, if_set: Sequence[AnyColumn], otherwise: Sequence[AnyColumn]
+    ) -> list[AnyColumn]:
+        """Row by row, one list of columns or the other. Their widths must agree."""
+        changes = self.mask(flag, [a.minus(b) for a, b in zip(if_set, otherwise, strict=True)])
+        return [change.plus(b) for change, b in zip(changes, otherwise, strict=True)]
+
+    # Moving rows
+
+    @abstractmethod
+    def permute(
+        self, permutation: Permutation, columns: Sequence[AnyColumn], rows: int | None = None
+    ) -> list[AnyColumn]:
+        """The columns reordered, and cut to their first `rows`. Short ones are padded with zeros."""
+
+    @abstractmethod
+    def unpermute(
+        self, permutation: Permutation, columns: Sequence[AnyColumn], rows: int | None = None
+    ) -> list[AnyColumn]:
+        """As `permute`, with the inverse of the permutation."""
+
+    @abstractmethod
+    def shuffle(self, rows: int) -> Permutation:
+        """A fresh, uniformly random permutation."""
+
+    @abstractmethod
+    def sort(self, key: Key) -> tuple[Permutation, list[Word]]:
+        """The permutation of a stable ascending sort, and the key's words in that order."""
+
+    @abstractmethod
+    def placement(self, destinations: Number) -> Permutation:
+        """The permutation that sends each row to its destination.
+
+        The destinations (32 bits) must be exactly 0 to n-1 in some order, whatever the data.
+        """
+
+    @abstractmethod
+    def compaction(self, flag: Word) -> Permutation:
+        """A permutation that puts the flagged rows first, in their order. The rest may mix."""
+
+    @abstractmethod
+    def marks(self, flag: Word, destinations: Number, size: int) -> Word:
+        """`size` flags, set at the destination (32 bits) of each flagged row.
+
+        The flagged rows must come first, with rising destinations below `size`. If they do not,
+        the result means nothing, but no more is revealed.
+        """
+
+    def compact(self, flag: Word, columns: Sequence[AnyColumn], rows: int) -> list[AnyColumn]:
+        """`rows` rows, among which are all the flagged ones if they fit, in no promised order."""
+        return self.permute(self.compaction(flag), columns, rows)
+
+    def scatter(
+        self, flag: Word, destinations: Number, columns: Sequence[AnyColumn], size: int
+    ) -> list[AnyColumn]:
+        """`size` rows: each flagged row at its destination, as for `marks`, and zeros elsewhere."""
+        flag, destinations = flag[:size], destinations[:size]
+        kept = self.mask(flag, [column[:size] for column in columns])
+        return self.unpermute(self.compaction(self.marks(flag, destinations, size)), kept)
+
+    # Leaving the backend
+
+    @abstractmethod
+    def _open(self, column: Column) -> Array:
+        """The values, to whoever runs the backend. Only `reveal` calls this."""
+
+    def reveal(
+        self, column: Column, what: str, protection: str, summary: Callable[[Array], Any] = list
+    ) -> Array:
+        """Open a column to whoever runs the backend, and write that in the leakage report.
+
+        The report shows a single value as it is, and several through `summary`.
+        """
+        values = self._open(column)
+        shown = int(values[0]) if len(values) == 1 and summary is list else summary(values)
+        self.report.append(Leak(what, np.asarray(shown).tolist(), protection))
+        return values
+
+    def require(self, flag: Word, otherwise: str) -> None:
+        """Fail the query with the message `otherwise` unless every flag is set.
+
+        The outcome stays secret: it travels with the next rows to the client, which raises.
+        """
+        if otherwise in self.checks:
+            flag = concatenate([self.checks[otherwise], flag])
+        if len(flag) > 1:
+            flag = self.is_zero(self.to_word(self.count(~flag), width_for(len(flag) + 1)))
+        if len(flag):
+            self.checks[otherwise] = flag
+
+
+def by_kind(
+    columns: Sequence[AnyColumn],
+    on_words: Callable[[list[Word]], list[Word]],
+    on_numbers: Callable[[list[Number]], list[Number]],
+) -> list[AnyColumn]:
+    """Run one step on the words, packed into few columns, and another on the numbers."""
+    words, numbers = bundle(columns)
+    done = [*(on_words(words) if words else []), *(on_numbers(numbers) if numbers else [])]
+    return unbundle(done, columns)
+
+
+def bundle(columns: Sequence[Column]) -> tuple[list[Word], list[Number]]:
+    """Equally long columns as few full words, and the numbers among them."""
+    words = pack_all([column for column in columns if isinstance(column, Word)])
+    return words, [column for column in columns if isinstance(column, Number)]
+
+
+def unbundle(bundled: Sequence[Any], like: Sequence[AnyColumn]) -> list[AnyColumn]:
+    """Undo `bundle`, given its words followed by its numbers."""
+    widths = [column.width for column in like if isinstance(column, Word)]
+    words = iter(unpack_all([column for column in bundled if isinstance(column, Word)], widths))
+    numbers = iter([column for column in bundled if isinstance(column, Number)])
+    restored: list[Any] = [next(words if isinstance(c, Word) else numbers) for c in like]
+    return restored

@@ -1,0 +1,100 @@
+"""The two ends of a job, so that a feature is written once for a cluster and for an enclave.
+
+A feature has a client half, which talks to a `Conversation`, and a server half: a module
+`hushgraph.FEATURE.service` that fits `Service`. The server half runs on each of three servers, or
+in the enclave. Public messages are anything that JSON holds.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, Protocol
+
+from hushgraph.backends.columns import Array, Column
+from hushgraph.backends.plain import Plain
+from hushgraph.backends.protocol import Backend, Permutation
+from hushgraph.core.result import Leak
+
+Secret = Column | Permutation
+Progress = Callable[[float, str], None]
+
+
+class Session(Protocol):
+    """A server's end of one job.
+
+    Attributes:
+        backend: Fresh for this job, with keys of its own.
+        public: The stored dataset's public part, or None if the job names no dataset.
+        stored: The stored dataset's secrets. They may be read-only.
+        granted: The secrets that the owner stored with the client's grant.
+        owner: Whether the client is the owner. Nobody else may be told a revealed size, nor
+            anything that follows from one, in a message, in progress or in an error.
+        memory_limit: The bytes that the job may use, over all servers. They all have this value.
+        folder: A private folder that outlives the job and a restart, one for each feature.
+    """
+
+    backend: Backend
+    public: Any
+    stored: Mapping[str, Secret]
+    granted: Mapping[str, Secret]
+    owner: bool
+    memory_limit: int
+    folder: Path
+
+    def receive(self) -> tuple[Any, dict[str, Any]]:
+        """The client's next public message, the same on every server, and its secrets."""
+
+    def send(self, public: Any, columns: Mapping[str, Column] | None = None) -> None:
+        """Open columns to the client alone, with the backend's pending `checks`.
+
+        If a check has failed, the columns are zeroed first.
+        """
+
+    def progress(self, done: float, doing: str) -> None:
+        """Tell the client how far the job is, from 0 to 1."""
+
+
+class Service(Protocol):
+    """A feature's server half. A `HushgraphError` that it raises is raised again in the client."""
+
+    def authorise(self, rule: Any, request: Any) -> None:
+        """Raise `RefusedError` unless an analyst's grant, stored as `rule`, covers the request."""
+
+    def describe(self, request: Any) -> str:
+        """The request for the audit log, with no id, value or share in it."""
+
+    def serve(self, session: Session, request: Any) -> None:
+        """Run the job."""
+
+
+class Conversation(Protocol):
+    """A client's end of one job.
+
+    Attributes:
+        leakage: What the backend has revealed, up to the last message received. Only the owner
+            sees the values.
+        stats: `rounds`, `bytes_sent` and `peak_memory_bytes`, likewise. Only the owner sees them.
+    """
+
+    leakage: list[Leak]
+    stats: dict[str, Any]
+
+    def send(self, public: Any, secrets: Mapping[str, Plain] | None = None) -> None:
+        """Send a public message, and fresh shares of the secrets."""
+
+    def receive(self) -> tuple[Any, dict[str, Array]]:
+        """The next public message and opened columns. Raises `RefusedError` if a check failed."""
+
+
+class Host(Protocol):
+    """Where a dataset lives: a name on a cluster, or an enclave in this process."""
+
+    def open(
+        self,
+        feature: str,
+        request: Any,
+        *,
+        memory_limit: int | None = None,
+        progress: Progress | None = None,
+    ) -> AbstractContextManager[Conversation]:
+        """Start `hushgraph.FEATURE.service` on a request. Leaving the context ends the job."""
