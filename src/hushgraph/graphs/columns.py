@@ -1,0 +1,252 @@
+"""Which columns of an edge table hold the two ends, the label, the time and the weight."""
+
+from collections.abc import Collection, Mapping
+
+from hushgraph.core.errors import InputError
+from hushgraph.core.notes import note
+from hushgraph.graphs.tables.numbers import decimal_mark, is_number, plain
+from hushgraph.graphs.tables.table import Table
+from hushgraph.graphs.tables.times import is_date, unix_unit
+from hushgraph.graphs.tables.vocabulary import END_PAIRS, ROLE_WORDS, VERTEX_WORDS, words
+
+ENDS = ("source", "target")
+OPTIONAL = ("time", "label", "weight")
+_SAMPLE = 2000
+_END_FILLERS = VERTEX_WORDS | {"no", "number", "nr"}
+_ROLE_FILLERS = {"edge", "at", "unix", "utc", "tx", "txn", "transaction", "event", "creation"}
+
+
+class _Choice:
+    """The roles settled so far, and what the free columns look like."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.roles: dict[str, int] = {}
+        self.words = [words(name[:80]) for name in table.names or [""] * table.width]
+        self._kinds: dict[int, str] = {}
+
+    def settle(self, role: str, index: int, reason: str) -> None:
+        for other, taken in self.roles.items():
+            if taken == index and (role in ENDS or other in ENDS):
+                raise InputError(
+                    f"{self.table.title(index)} of {self.table.place} cannot be both the {other} "
+                    f"and the {role}. Check --{other} and --{role}."
+                )
+        self.roles[role] = index
+        self.table.decisions.append(f"{role}: {self.table.title(index)} ({reason})")
+
+    def free(self) -> list[int]:
+        return [i for i in range(self.table.width) if i not in self.roles.values()]
+
+    def kind(self, index: int) -> str:
+        if index not in self._kinds:
+            self._kinds[index] = _kind([c for c in self.table.strings(index, _SAMPLE) if c])
+        return self._kinds[index]
+
+    def values(self, index: int) -> set[str]:
+        return set(self.table.strings(index, 10 * _SAMPLE))
+
+    def names_role(self, index: int) -> bool:
+        return any(
+            not tier.isdisjoint(self.words[index]) and self.words[index] not in (["t"], ["w"])
+            for tiers in ROLE_WORDS.values()
+            for tier in tiers
+        )
+
+    def unclear(self, what: str, among: list[int], flags: str) -> InputError:
+        listed = ", ".join(self.table.title(i).removeprefix("column ") for i in among[:12])
+        return InputError(
+            f"cannot tell {what} among the columns {listed} of {self.table.place}. Add {flags}."
+        )
+
+
+def choose_columns(
+    table: Table,
+    given: Mapping[str, str | int | None],
+    want: Collection[str] = (),
+    fixed: Mapping[str, int] | None = None,
+) -> dict[str, int]:
+    """The column index for "source", "target", and each wanted role that the table has.
+
+    Args:
+        given: The user's choice for some roles, as a header or a position from 1.
+        want: Which of "label", "time" and "weight" to look for.
+        fixed: The roles that the file's format defines.
+    """
+    if table.width < 2:
+        raise InputError(
+            f"{table.place} has one column, and an edge needs two. "
+            "If its cells are separated in an unusual way, add --separator."
+        )
+    choice = _Choice(table)
+    for role, column in given.items():
+        if column is not None:
+            choice.settle(role, table.find(column, f"--{role}"), f"--{role}")
+    for role, index in (fixed or {}).items():
+        if role not in choice.roles and (role in ENDS or role in want):
+            choice.roles[role] = index
+    if not all(end in choice.roles for end in ENDS):
+        _choose_ends(choice)
+    for role in OPTIONAL:
+        if role in want and role not in choice.roles:
+            _choose_by_name(choice, role)
+    for role in OPTIONAL:
+        if role in want and role not in choice.roles:
+            _choose_by_content(choice, role)
+    return choice.roles
+
+
+def _kind(cells: list[str]) -> str:
+    """One of "empty", "date", "unix", "integer", "fraction" and "text", as nearly all cells are."""
+    if not cells:
+        return "empty"
+    most = 0.9 * len(cells)
+    numbers = [cell for cell in cells if cell.isdecimal() or is_number(cell)]
+    if len(numbers) < most:
+        return "date" if sum(map(is_date, cells[:100])) >= 0.9 * len(cells[:100]) else "text"
+    mark = decimal_mark(numbers) or "."
+    values = [float(plain(cell, mark) or 0) for cell in numbers]
+    unit = unix_unit(min(values))
+    if unit and min(values) >= 6e8 * unit and max(values) <= 2.3e9 * unit:
+        return "unix"
+    return "integer" if all(value.is_integer() for value in values) else "fraction"
+
+
+def _choose_ends(choice: _Choice) -> None:
+    pair = _named_ends(choice)
+    missing = [end for end in ENDS if end not in choice.roles]
+    if pair and len(missing) == 2:
+        for end, index in zip(ENDS, pair, strict=True):
+            choice.settle(end, index, "its name")
+        return
+    if pair and len(left := [i for i in pair if i in choice.free()]) == 1:
+        choice.settle(missing[0], left[0], "its name")
+        return
+    free = choice.free()
+    likely = [i for i in free if not choice.names_role(i) and choice.kind(i) != "date"]
+    if len(free) == len(missing):
+        if likely == free or (choice.table.names is None and len(likely) != 1):
+            for end, index in zip(missing, free, strict=True):
+                choice.settle(end, index, "there are no other columns")
+            return
+    else:
+        found = _likely_ends(choice, likely, len(missing))
+        if found:
+            for end, index in zip(missing, found, strict=True):
+                choice.settle(end, index, "its position and its values")
+            if choice.table.names or found != [0, 1]:
+                source, target = (choice.table.title(choice.roles[end]) for end in ENDS)
+                note(f"{choice.table.place}: edges run from {source} to {target}.")
+            return
+    raise choice.unclear("an edge's ends", free, " and ".join(f"--{end}" for end in missing))
+
+
+def _named_ends(choice: _Choice) -> tuple[int, int] | None:
+    """Two headers that differ in just a pair of words, such as from_id and to_id."""
+    headers = choice.words[:200]
+    found: list[tuple[tuple[int, int], int, int]] = []
+    for rank, (first, second) in enumerate([*END_PAIRS, ("1", "2"), ("a", "b"), ("u", "v")]):
+        starts = [i for i, header in enumerate(headers) if first in header]
+        ends = [i for i, header in enumerate(headers) if second in header]
+        for i, j in ((i, j) for i in starts for j in ends if i != j):
+            rest = [word for word in headers[i] if word != first]
+            other = [word for word in headers[j] if word != second]
+            if first == "start":
+                # neo4j-admin puts an id space after :START_ID, and start and end may be times.
+                rest, other = (h[: h.index("id") + 1] if "id" in h else h for h in (rest, other))
+            if "date" in (choice.kind(i), choice.kind(j)):
+                continue
+            weak = rank >= len(END_PAIRS) or first in ("start", "left")
+            if set(rest + other) <= _END_FILLERS:
+                if rest or not weak or choice.kind(i) != "unix":
+                    named = "id" not in rest and bool(rest)
+                    found.append(((2 * weak, named), i, j))
+            elif rest == other and not weak and not choice.names_role(i):
+                found.append(((3, 0), i, j))
+    best = {(i, j) for rank, i, j in found if rank == min(found)[0]}
+    if len(best) > 1:
+        among = sorted({index for pair in best for index in pair})
+        if sum(end in choice.roles for end in ENDS):
+            best = {pair for pair in best if set(pair) & set(choice.roles.values())}
+        if len(best) != 1:
+            raise choice.unclear("an edge's ends", among, "--source and --target")
+    return best.pop() if best else None
+
+
+def _likely_ends(choice: _Choice, likely: list[int], needed: int) -> list[int] | None:
+    """The first columns that can hold ids, unless the values point to other ones."""
+    likely = [i for i in likely[:12] if choice.kind(i) not in ("fraction", "empty")] or likely
+    if not len(choice.table) or len(likely) == needed:
+        return likely[:needed] if len(likely) >= needed else None
+    if needed == 1 or len(likely) < 2:
+        return None
+    first, second, third = likely[:3]
+    if choice.kind(first) == "unix" and choice.kind(second) != "unix":
+        return _likely_ends(choice, likely[1:], needed)
+    a, b, c = (choice.values(i) for i in (first, second, third))
+    if choice.kind(first) == choice.kind(third) != choice.kind(second) and a & c:
+        return [first, third]
+    ahead, around, behind = _overlap(a, b), _overlap(a, c), _overlap(b, c)
+    if not ahead and (around or behind):
+        if choice.kind(second) == "text" or choice.kind(first) != choice.kind(second):
+            return [first, third] if around > behind else [second, third]
+        return None
+    if _is_counter(choice, first) and behind > max(ahead, 0.3):
+        return None
+    if choice.table.names and not ahead and choice.words[first] != choice.words[second]:
+        return None
+    return [first, second]
+
+
+def _overlap(left: set[str], right: set[str]) -> float:
+    return len(left & right) / len(left | right)
+
+
+def _is_counter(choice: _Choice, index: int) -> bool:
+    """Whether a column rises from row to row, as row numbers and times do."""
+    cells = choice.table.strings(index, _SAMPLE)
+    if len(cells) < 5 or not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
+        return False
+    numbers = list(map(int, cells))
+    return numbers == sorted(numbers)
+
+
+def _choose_by_name(choice: _Choice, role: str) -> None:
+    strong, weak = ROLE_WORDS[role]
+    headers = {i: set(choice.words[i]) - _ROLE_FILLERS for i in choice.free()}
+    for fits in (
+        lambda header: header and header <= strong,
+        lambda header: header and header <= strong | weak,
+        lambda header: header & (strong | weak) - {"t", "w"},
+    ):
+        found = [i for i, header in headers.items() if fits(header)]  # type: ignore[no-untyped-call]
+        if role == "label":
+            # Gephi's Type column says whether an edge is directed.
+            gephi = {"directed", "undirected", "mixed"}
+            found = [i for i in found if not {v.lower() for v in choice.values(i)} <= gephi]
+        if len(found) > 1:
+            raise choice.unclear(f"the {role}", found, f"--{role}")
+        if found:
+            choice.settle(role, found[0], "its name")
+            return
+
+
+def _choose_by_content(choice: _Choice, role: str) -> None:
+    """Dates are times under any name. Other values give a role only to a column with no name."""
+    free = choice.free()[:200]
+    unnamed = [i for i in free if not choice.words[i]]
+    numeric = [i for i in unnamed if choice.kind(i) in ("integer", "fraction")]
+    if role == "time":
+        found = [i for i in free if choice.kind(i) == "date"]
+        found = found or [i for i in unnamed if choice.kind(i) == "unix"]
+        found = found or ([i for i in numeric if _is_counter(choice, i)] if numeric[1:] else [])
+        found = found or numeric
+    elif role == "label":
+        found = [i for i in unnamed if choice.kind(i) == "text"]
+    else:
+        found = numeric
+    if len(found) > 1:
+        raise choice.unclear(f"the {role}", found, f"--{role}")
+    if found:
+        choice.settle(role, found[0], "its values")
+        note(f"{choice.table.place}: {choice.table.title(found[0])} is read as the {role}.")

@@ -1,0 +1,164 @@
+"""Edges from any file or object that holds a graph."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.core.errors import InputError
+from hushgraph.core.notes import warn
+from hushgraph.core.text import counted
+from hushgraph.graphs.columns import ENDS, choose_columns
+from hushgraph.graphs.formats.declared import Declared
+from hushgraph.graphs.formats.detection import read_declared
+from hushgraph.graphs.graph import Graph
+from hushgraph.graphs.tables import ReadOptions, Table, Times, arrays
+from hushgraph.graphs.tables.numbers import shown
+from hushgraph.graphs.tables.options import DETECT, MAX_ID_BYTES
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeList:
+    """Edges in file order, with self-loops and repeats.
+
+    Attributes:
+        names: The vertex ids as written, with any isolated vertices that the format declares.
+        sources, targets: Positions in `names`.
+        labels, times, weights: None unless the role was asked for and the file has it.
+        table: Every column or edge attribute, with a row for each edge.
+        columns: The index in `table` of each role.
+        directed: What the file says, or None if it says nothing.
+    """
+
+    names: list[str]
+    sources: NDArray[np.int64]
+    targets: NDArray[np.int64]
+    labels: list[str] | None
+    times: Times | None
+    weights: NDArray[np.float64] | None
+    table: Table
+    columns: dict[str, int]
+    directed: bool | None
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def where(self, row: int) -> str:
+        """'edges.csv, line 7' for an edge counted from 0."""
+        return self.table.where(row)
+
+
+def read_edges(
+    source: Any,
+    *,
+    source_column: str | int | None = None,
+    target_column: str | int | None = None,
+    label: str | int | None = None,
+    time: str | int | None = None,
+    weight: str | int | None = None,
+    want: Collection[str] = (),
+    options: ReadOptions = DETECT,
+) -> EdgeList:
+    """Read edges from a file, a graph library's object, a data frame or a list of pairs.
+
+    Columns are named by header or by position from 1. `want` lists which of "label", "time" and
+    "weight" to look for where they are not named.
+    """
+    given = {
+        "source": source_column,
+        "target": target_column,
+        "label": label,
+        "time": time,
+        "weight": weight,
+    }
+    graph = read_declared(source, options, given.values())
+    table = graph.table
+    columns = choose_columns(table, given, want, graph.fixed)
+    names, ends = _number_vertices(graph, columns)
+    return EdgeList(
+        names,
+        ends[0],
+        ends[1],
+        table.strings(columns["label"]) if "label" in columns else None,
+        table.times(columns["time"]) if "time" in columns else None,
+        table.numbers(columns["weight"]) if "weight" in columns else None,
+        table,
+        columns,
+        graph.directed,
+    )
+
+
+def read_graph(
+    source: Any,
+    *,
+    source_column: str | int | None = None,
+    target_column: str | int | None = None,
+    options: ReadOptions = DETECT,
+) -> Graph:
+    """Read a simple undirected graph. A note counts the self-loops and repeats that are dropped."""
+    if isinstance(source, Graph):
+        return source
+    edges = read_edges(
+        source, source_column=source_column, target_column=target_column, options=options
+    )
+    graph, loops, repeats = simplify(edges)
+    dropped = [counted(loops, "self-loop")] * bool(loops)
+    dropped += [counted(repeats, "repeated edge")] * bool(repeats)
+    if dropped:
+        warn(f"{edges.table.place}: dropped {' and '.join(dropped)}.")
+    return graph
+
+
+def simplify(edges: EdgeList) -> tuple[Graph, int, int]:
+    """The simple undirected graph, with sorted edges, and the numbers of self-loops and repeats."""
+    low, high = np.minimum(edges.sources, edges.targets), np.maximum(edges.sources, edges.targets)
+    size = max(len(edges.names), 1)
+    keys = np.sort((low * size + high)[low != high])
+    kept = keys[np.diff(keys, prepend=-1) != 0]
+    graph = Graph(edges.names, np.stack(np.divmod(kept, size), axis=1))
+    return graph, len(edges) - len(keys), len(keys) - len(kept)
+
+
+def _number_vertices(
+    graph: Declared, columns: dict[str, int]
+) -> tuple[list[str], NDArray[np.int64]]:
+    """The vertex names, and the edges' ends as positions among them, in shape (2, m)."""
+    table = graph.table
+    ids, codes = _distinct_ends(table, [columns[end] for end in ENDS])
+
+    def refuse(code: int, problem: str) -> InputError:
+        row, end = np.argwhere(codes.T == code)[0]
+        return InputError(f"{table.where(row)}: the {ENDS[end]} {problem}")
+
+    if "" in ids:
+        raise refuse(ids.index(""), "is missing. Fill it in, or remove the edge.")
+    names = ids
+    if graph.vertices is not None and {columns[end] for end in ENDS} == {0, 1}:
+        positions = {key: position for position, key in enumerate(graph.vertices)}
+        known = np.array([positions.get(key, -1) for key in ids], np.int64)
+        if (known < 0).any():
+            code = int(known.argmin())
+            raise refuse(code, f"{shown(ids[code])} is not among the file's vertices.")
+        names, codes = list(graph.vertices.values()), known[codes]
+    if max(map(len, names), default=0) > MAX_ID_BYTES // 4:
+        for code, name in enumerate(names):
+            if len(name.encode()) > MAX_ID_BYTES:
+                problem = f"{shown(name)} is longer than the limit of {MAX_ID_BYTES:,} bytes."
+                if (codes == code).any():
+                    raise refuse(code, problem)
+                raise InputError(f"{table.place}: the id {problem}")
+    return names, codes
+
+
+def _distinct_ends(table: Table, indices: list[int]) -> tuple[list[str], NDArray[np.int64]]:
+    if isinstance(table.columns[indices[0]], list):
+        seen: dict[str, int] = {}
+        codes = [[seen.setdefault(key, len(seen)) for key in table.strings(i)] for i in indices]
+        return list(seen), np.array(codes, np.int64)
+    import pyarrow as pa
+
+    both = pa.concat_arrays([table.text(index).cast(pa.large_string()) for index in indices])
+    ids, positions = arrays.distinct(both)
+    return ids, positions.reshape(2, -1)

@@ -1,0 +1,1 @@
+"""Graph formats that are not plain tables, and graph libraries' objects."""

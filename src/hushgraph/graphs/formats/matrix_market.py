@@ -1,0 +1,66 @@
+"""Matrix Market's coordinate format, as an adjacency matrix."""
+
+import re
+
+from hushgraph.core.errors import InputError
+from hushgraph.graphs.formats.declared import POINT, Declared, numbered
+from hushgraph.graphs.tables.table import Table, by_line
+
+_SIZE = re.compile(
+    r"((?:[ \t]*+(?:[%#].*+)?\n)*+)[ \t]*(\d{1,18})\s+(\d{1,18})[ \t]+(\d{1,18})\s*?\n"
+)
+# Below this size, importing Arrow takes longer than splitting the lines in Python.
+_SMALL = 500_000
+
+
+def read_matrix_market(place: str, text: str) -> Declared:
+    banner = text.lstrip().partition("\n")[0].lower().split()
+    if "array" in banner:
+        raise InputError(f"{place} is a dense matrix. Save it in the coordinate format.")
+    text += "\n"
+    size = _SIZE.match(text)
+    if not size:
+        raise InputError(f"{place} has no size line (rows, columns, entries) after its comments.")
+    line = size[1].count("\n") + 1
+    rows, columns, entries = map(int, size.groups()[1:])
+    if rows != columns:
+        raise InputError(
+            f"{place}, line {line}: a {rows:,} by {columns:,} matrix is not square, so its rows "
+            "and columns are different things. Save it as an edge list with distinct ids."
+        )
+    table = _entries(place, text[size.end() :], line + 1)
+    if len(table) != entries:
+        raise InputError(
+            f"{place}, line {line}: {entries:,} entries are declared, but {len(table):,} follow. "
+            "Is the file cut short?"
+        )
+    table.decisions.append(f"size line: line {line} ({rows:,} vertices, {entries:,} entries)")
+    vertices = {name: name for name in numbered(rows, f"{place}, line {line}")}
+    return Declared(table, vertices, {"source": 0, "target": 1}, "general" in banner)
+
+
+def _entries(place: str, body: str, first_line: int) -> Table:
+    if len(body) < _SMALL:
+        split = enumerate(map(str.split, body.split("\n")), first_line)
+        rows = {line: cells for line, cells in split if cells and cells[0][0] != "%"}
+        lines, counts = list(rows), list(map(len, rows.values()))
+        width = _width(place, lines, counts)
+        columns = [[cells[i] for cells in rows.values()] for i in range(width)]
+    else:
+        from hushgraph.graphs.tables import grid
+
+        cells = grid.split(body, " ", place, first_line)
+        cells = cells[~cells.marked]
+        lines = cells.lines.tolist()
+        width = _width(place, lines, cells.filled.tolist())
+        columns = [cells.column(i) for i in range(width)]
+    names = ["row", "column", "weight", "imaginary"][:width]
+    return Table(place, names, columns, by_line(lines), POINT)
+
+
+def _width(place: str, lines: list[int], counts: list[int]) -> int:
+    width = min(max(counts[0], 2), 4) if counts else 2
+    if counts.count(width) != len(counts):
+        line, count = next(pair for pair in zip(lines, counts, strict=True) if pair[1] != width)
+        raise InputError(f"{place}, line {line}: an entry has {width} values, not {count}.")
+    return width

@@ -1,0 +1,23 @@
+"""The one path by which users' tables are read.
+
+`opening` gives text, `separators` and `grid` split it into cells, and `layout` and `header` find
+the table among them. `workbook` and `frames` stand in for the first steps where a file is no text.
+"""
+
+from hushgraph.graphs.tables.numbers import parse_number
+from hushgraph.graphs.tables.opening import read_text
+from hushgraph.graphs.tables.options import ReadOptions
+from hushgraph.graphs.tables.reading import read_table
+from hushgraph.graphs.tables.table import Table
+from hushgraph.graphs.tables.times import Time, Times, parse_time
+
+__all__ = [
+    "ReadOptions",
+    "Table",
+    "Time",
+    "Times",
+    "parse_number",
+    "parse_time",
+    "read_table",
+    "read_text",
+]

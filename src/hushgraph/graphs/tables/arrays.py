@@ -1,0 +1,80 @@
+"""Between Arrow, numpy and lists, by way of buffers.
+
+pyarrow's own conversions (`pa.array`, `pa.scalar`, `to_numpy`) import pandas when it is installed,
+which takes longer than reading most files.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def from_buffers(offsets: NDArray[Any], content: Any) -> Any:
+    """A string array whose value i is `content[offsets[i]:offsets[i + 1]]`."""
+    import pyarrow as pa
+
+    large = offsets[-1] >= 2**31
+    offsets = offsets.astype(np.int64 if large else np.int32, copy=False)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(content)]
+    kind = pa.large_string() if large else pa.string()
+    return pa.Array.from_buffers(kind, len(offsets) - 1, buffers)
+
+
+def from_strings(values: Sequence[str]) -> Any:
+    encoded = [value.encode(errors="backslashreplace") for value in values]
+    offsets = np.zeros(len(encoded) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, encoded), np.int64, len(encoded)), out=offsets[1:])
+    return from_buffers(offsets, b"".join(encoded))
+
+
+def from_numpy(values: NDArray[Any]) -> Any:
+    import pyarrow as pa
+
+    raw = np.packbits(values, bitorder="little") if values.dtype == bool else values
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(raw))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def to_numpy(array: Any) -> NDArray[Any]:
+    """A read-only view of numbers, or a copy of Booleans. A null holds an arbitrary value."""
+    import pyarrow as pa
+
+    raw = array.buffers()[1] or b""
+    span = slice(array.offset, array.offset + len(array))
+    if pa.types.is_boolean(array.type):
+        return np.unpackbits(np.frombuffer(raw, np.uint8), bitorder="little")[span].view(bool)
+    kind = "f" if pa.types.is_floating(array.type) else "i"
+    kind = "u" if pa.types.is_unsigned_integer(array.type) else kind
+    return np.frombuffer(raw, f"{kind}{array.type.byte_width}", span.stop)[span]
+
+
+def take(array: Any, positions: NDArray[Any]) -> Any:
+    return array.take(from_numpy(positions))
+
+
+def lengths(strings: Any) -> NDArray[Any]:
+    """The size of each string in bytes."""
+    import pyarrow.compute as pc
+
+    return to_numpy(pc.binary_length(strings))
+
+
+def matches(strings: Any, pattern: str) -> NDArray[np.bool_]:
+    """Which strings match an RE2 pattern in full."""
+    import pyarrow.compute as pc
+
+    return to_numpy(pc.match_substring_regex(strings, f"^(?:{pattern})$"))
+
+
+def equals(strings: Any, value: str) -> NDArray[np.bool_]:
+    import pyarrow.compute as pc
+
+    return to_numpy(pc.equal(strings, from_strings([value])[0]))
+
+
+def distinct(strings: Any) -> tuple[list[str], NDArray[np.int64]]:
+    """The distinct strings in order of appearance, and each string's position among them."""
+    coded = strings.dictionary_encode()
+    return coded.dictionary.to_pylist(), to_numpy(coded.indices).astype(np.int64)

@@ -1,0 +1,149 @@
+"""Tables whose columns have types: Parquet, Arrow, pandas, Polars, and plain Python rows."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hushgraph.core.errors import InputError
+from hushgraph.graphs.tables import arrays
+from hushgraph.graphs.tables.cells import cell_text
+from hushgraph.graphs.tables.opening import Content, check_decompressed
+from hushgraph.graphs.tables.options import ReadOptions
+from hushgraph.graphs.tables.table import Table, by_position
+
+_PANDAS_INDEX = re.compile(r"__index_level_\d+__")
+
+
+def read_columnar(content: Content, options: ReadOptions) -> Table:
+    """A Parquet or Arrow file."""
+    try:
+        if content.kind == "parquet":
+            from pyarrow import parquet
+
+            file = parquet.ParquetFile(pa.BufferReader(content.data))
+            groups = (file.metadata.row_group(i) for i in range(file.num_row_groups))
+            # Runs of one value take no room in the file, but each cell takes some in memory.
+            cells = file.metadata.num_rows * file.metadata.num_columns
+            check_decompressed(
+                content.place, max(sum(g.total_byte_size for g in groups), 4 * cells)
+            )
+            batches = file.iter_batches()
+            schema = file.schema_arrow
+        else:
+            reader = pa.ipc.open_file(content.data)
+            batches = (reader.get_batch(i) for i in range(reader.num_record_batches))
+            schema = reader.schema
+        kept, size = [], 0
+        for batch in batches:
+            kept.append(batch)
+            size += batch.nbytes
+            check_decompressed(content.place, size - len(content.data))
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"{content.place} is a truncated or damaged {content.kind.title()} file ({error})."
+        ) from None
+    table = _from_arrow(content.place, pa.Table.from_batches(kept, schema), options)
+    table.decisions = [*content.decisions, f"format: {content.kind.title()} (its first bytes)"]
+    return table
+
+
+def read_object(source: Any, options: ReadOptions, keyed: bool) -> Table:
+    """A data frame, an Arrow table, a mapping of columns, or rows."""
+    library = type(source).__module__.partition(".")[0]
+    place = f"the {type(source).__name__}"
+    if hasattr(source, "iloc"):
+        return _from_pandas(place, source, options, keyed)
+    if library == "polars" and hasattr(source, "collect"):
+        source = source.collect()
+    if library == "polars" and hasattr(source, "columns"):
+        return _from_arrow(place, source.to_arrow(), options)
+    if hasattr(source, "__arrow_c_stream__") and hasattr(source, "schema"):
+        return _from_arrow(place, pa.table(source), options)
+    if isinstance(source, Mapping):
+        columns = list(source.values())
+        sized = all(hasattr(c, "__len__") and not isinstance(c, str) for c in columns)
+        if not sized or len(set(map(len, columns))) != 1:
+            raise InputError(f"{place} must map column names to lists of one length.")
+        return _table(place, list(map(str, source)), map(_array, columns), options)
+    if isinstance(source, np.ndarray) and source.ndim == 2:
+        return _table(place, None, map(_array, source.T), options)
+    if isinstance(source, Iterable) and not isinstance(source, bytes):
+        return _from_rows(place, list(source), options)
+    raise InputError(f"cannot read a table from {place}. Give a path, a data frame or rows.")
+
+
+def _from_pandas(place: str, frame: Any, options: ReadOptions, keyed: bool) -> Table:
+    from hushgraph.graphs.tables.vocabulary import is_key_name
+
+    if frame.ndim == 1:
+        frame = frame.to_frame()
+    first = str(frame.columns[0]) if len(frame.columns) else ""
+    counts_rows = frame.index.dtype.kind in "iu" and frame.shape[1] > 1
+    if any(frame.index.names) or (keyed and not counts_rows and not is_key_name(first)):
+        frame = frame.reset_index(allow_duplicates=True)
+    numbered = list(frame.columns) == list(range(frame.shape[1]))
+    columns = (_array(frame.iloc[:, i]) for i in range(frame.shape[1]))
+    return _table(place, None if numbered else list(map(str, frame.columns)), columns, options)
+
+
+def _from_rows(place: str, rows: list[Any], options: ReadOptions) -> Table:
+    if rows and all(isinstance(row, Mapping) for row in rows):
+        keys = list(dict.fromkeys(key for row in rows for key in row))
+        columns = (_array([row.get(key) for row in rows]) for key in keys)
+        return _table(place, list(map(str, keys)), columns, options)
+    for number, row in enumerate(rows, 1):
+        if isinstance(row, str | bytes) or not isinstance(row, Sequence | np.ndarray):
+            raise InputError(f"{place}, row {number}: a row must be a tuple or a list.")
+        if len(row) != len(rows[0]):
+            raise InputError(f"{place}, row {number}: {len(row)} values, not {len(rows[0])}.")
+    names = list(getattr(rows[0], "_fields", ())) if rows else []
+    if options.header and rows:
+        names = list(map(cell_text, rows.pop(0)))
+    values = zip(*rows, strict=True) if rows else [()] * (len(names) or 2)
+    return _table(place, names or None, map(_array, values), options)
+
+
+def _from_arrow(place: str, table: Any, options: ReadOptions) -> Table:
+    kept = [i for i, name in enumerate(table.column_names) if not _PANDAS_INDEX.fullmatch(name)]
+    names = [table.column_names[i] for i in kept]
+    return _table(place, names, (table.column(i) for i in kept), options)
+
+
+def _table(place: str, names: list[str] | None, raw: Iterable[Any], options: ReadOptions) -> Table:
+    columns = []
+    for column in raw:
+        if pa.types.is_dictionary(column.type):
+            column = column.cast(column.type.value_type)
+        if pa.types.is_string_view(column.type):
+            column = column.cast(pa.large_string())
+        columns.append(column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column)
+    return Table(place, names, columns, by_position(), options, is_typed=True)
+
+
+def _array(values: Any) -> Any:
+    try:
+        return pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError, UnicodeError, TypeError):
+        return arrays.from_strings([cell_text(value) for value in values])
+
+
+def as_text(column: Any) -> Any:
+    """A typed column as text. Whole numbers have no fraction, and a null is ""."""
+    if pa.types.is_floating(column.type):
+        values = column.cast(pa.float64())
+        exact = arrays.to_numpy(values)
+        if not column.null_count and ((np.abs(exact) < 2**63) & (exact == np.floor(exact))).all():
+            return arrays.from_numpy(exact.astype(np.int64)).cast(pa.string())
+        shortest = column.cast(pa.string()).to_pylist()
+        return arrays.from_strings([cell_text(value and float(value)) for value in shortest])
+    try:
+        text = column if pa.types.is_large_string(column.type) else column.cast(pa.string())
+    except pa.ArrowException:
+        return arrays.from_strings([cell_text(value) for value in column.to_pylist()])
+    if not text.null_count:
+        return text
+    return pc.coalesce(text, arrays.from_strings([""]).cast(text.type)[0])

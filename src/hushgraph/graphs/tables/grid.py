@@ -1,0 +1,181 @@
+"""Text split into rows of cells, before anything is known about headers or columns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.core.errors import InputError
+from hushgraph.core.text import format_bytes
+from hushgraph.graphs.tables import arrays
+from hushgraph.graphs.tables.options import MAX_CELL_BYTES
+
+_LINE_FEED, _RETURN, _SPACE, _TAB = b"\n\r \t"
+_QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
+COMMENT = r"(?:[#%]+|//)(?=[ \t\r\n]|$)"
+# What a blank does not split: a date with its time, and networkx's dictionary of attributes.
+_DATED = (
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d[^\s]*(?: [AaPp][Mm]\b)?(?: (?:UTC|[+-]\d{4})\b)?"
+)
+_DICTIONARY = r"\{['\"][^\r\n{]*+(?:\{[^\r\n]*)?(?<=\})"
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Rows of any lengths. Row i is `cells[starts[i] : starts[i] + counts[i]]`.
+
+    Attributes:
+        filled: A row's length without its trailing empty cells.
+        marked: Whether a row starts with a bare comment mark.
+    """
+
+    cells: Any
+    starts: NDArray[np.int64]
+    counts: NDArray[np.int64]
+    filled: NDArray[np.int64]
+    lines: NDArray[np.int64]
+    marked: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> "Grid":
+        fields = ("starts", "counts", "filled", "lines", "marked")
+        return replace(self, **{name: getattr(self, name)[rows] for name in fields})
+
+    def row(self, index: int) -> list[str]:
+        return self.cells.slice(self.starts[index], self.counts[index]).to_pylist()
+
+    def column(self, index: int) -> Any:
+        """A row that is too short gives "", the cell that follows the last row."""
+        beyond = len(self.cells) - 1
+        return arrays.take(self.cells, np.where(index < self.counts, self.starts + index, beyond))
+
+
+def from_rows(rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Grid:
+    """Rows of at least one cell each."""
+    cells = arrays.from_strings([*chain.from_iterable(rows), ""])
+    counts = np.fromiter(map(len, rows), np.int64, len(rows))
+    return _grid(cells, counts, np.array(lines, np.int64), np.zeros(len(rows), bool))
+
+
+def _grid(cells: Any, counts: NDArray[Any], lines: NDArray[Any], marked: NDArray[Any]) -> Grid:
+    starts = np.cumsum(counts) - counts
+    sizes = arrays.lengths(cells)
+    filled = counts
+    if not sizes[:-1].all():
+        reach = np.where(sizes > 0, np.arange(1, len(sizes) + 1), 0)
+        filled = np.maximum(np.maximum.reduceat(reach, starts) - starts, 0)
+    return Grid(cells, starts, counts, filled, lines, marked)[filled > 0]
+
+
+@cache
+def _unsplit(separator: str) -> re.Pattern[bytes]:
+    """Finds the stretches in which a separator is only text, and quotes that never close."""
+    marks = r" \t" if separator == " " else re.escape(separator)
+    pad = "" if separator == " " else "[ ]*+" if separator == "\t" else r"[ \t]*+"
+    whole = f"|{_DATED}|{_DICTIONARY}" if separator == " " else ""
+    return re.compile(
+        rf"[{marks}\r\n](?:(?<=[\r\n])[ ]*+(?P<comment>{COMMENT}[^\r\n]*)"
+        rf'|{pad}(?:(?P<whole>{_QUOTED}(?={pad}[{marks}\r\n]){whole})|"[^"\r\n]*+"|(?P<open>")))'.encode()
+    )
+
+
+class UnclosedQuoteError(InputError):
+    """A quoted cell runs to the end of the text, or ends in the middle of a later cell."""
+
+
+def split(text: str, separator: str, place: str, first_line: int = 1) -> Grid:
+    """Split text into cells, without the blanks and quotes around them. Blank rows are left out.
+
+    Every byte is classified at once in numpy. Only quoted cells cost a step in Python.
+    """
+    import pyarrow.compute as pc
+
+    data = b"\n" + text.encode() + b"\n"
+    raw = np.frombuffer(data, np.uint8)
+    breaks = raw == _LINE_FEED
+    if b"\r" in data:
+        breaks[:-1] |= (raw[:-1] == _RETURN) & ~breaks[1:]
+    line_ends = np.flatnonzero(breaks)
+    if separator == " ":
+        blank = (raw == _SPACE) | (raw == _TAB) | (raw == _RETURN)
+        # A run of blanks splits once, at its end, unless it starts or ends its line.
+        breaks[:-1] |= blank[:-1] & ~blank[1:] & ~breaks[1:]
+    else:
+        breaks |= raw == ord(separator)
+    if b'"' in data or (separator == " " and (b":" in data or b"#" in data)):
+        _protect(data, separator, breaks, place, line_ends, first_line)
+    cuts = np.flatnonzero(breaks)
+    del breaks
+    # Each cell keeps the byte that ends it until the slice below, so no byte is moved here.
+    cells = arrays.from_buffers(np.append(cuts + 1, len(data)), data)
+    cells = pc.binary_slice(cells.view(_binary(cells)), 0, -1).view(cells.type)
+    cells = pc.utf8_trim(cells, " \t\r\xa0\ufeff\u200b")
+    row_cuts = np.flatnonzero((raw[cuts] == _LINE_FEED) | (raw[cuts] == _RETURN))
+    counts = np.diff(row_cuts)
+    lines = np.arange(len(counts))
+    if len(row_cuts) != len(line_ends):
+        lines = np.searchsorted(line_ends, cuts[row_cuts[:-1]])
+    lines += first_line
+    sizes = arrays.lengths(cells)
+    if sizes.max() > MAX_CELL_BYTES:
+        line = lines[np.searchsorted(row_cuts, sizes.argmax(), "right") - 1]
+        raise InputError(
+            f"{place}, line {line}: a cell is longer than the limit of "
+            f"{format_bytes(MAX_CELL_BYTES)}. Check the quotes and --separator."
+        )
+    if separator == " " and (indents := sizes[row_cuts[:-1]] == 0).any():
+        indents &= counts > 1
+        kept = np.ones(len(cells), bool)
+        kept[row_cuts[:-1][indents]] = False
+        cells, counts = cells.filter(arrays.from_numpy(kept)), counts - indents
+    marked = np.zeros(len(counts), bool)
+    if b"#" in data or b"%" in data or b"//" in data:
+        marked = arrays.matches(arrays.take(cells, np.cumsum(counts) - counts), r"(?s)([#%]|//).*")
+    if b'"' in data:
+        cells = _unquote(cells)
+    return _grid(cells, counts, lines, marked)
+
+
+def _binary(cells: Any) -> Any:
+    import pyarrow as pa
+
+    return pa.binary() if cells.type == pa.string() else pa.large_binary()
+
+
+def _protect(
+    data: bytes,
+    separator: str,
+    breaks: NDArray[np.bool_],
+    place: str,
+    line_ends: NDArray[Any],
+    first_line: int,
+) -> None:
+    """Clear the breaks that lie inside quotes."""
+    bounds: list[int] = []
+    for found in _unsplit(separator).finditer(data):
+        if found.lastgroup == "whole":
+            bounds += found.span("whole")
+        elif found.lastgroup == "open":
+            line = np.searchsorted(line_ends, found.start("open")) - 1 + first_line
+            raise UnclosedQuoteError(
+                f"{place}, line {line}: a quote opens and is not closed. "
+                'Close it, and write a quote inside quotes as "".'
+            )
+    if bounds:
+        cuts = np.flatnonzero(breaks)
+        breaks[cuts[np.searchsorted(bounds, cuts, "right") % 2 == 1]] = False
+
+
+def _unquote(cells: Any) -> Any:
+    import pyarrow.compute as pc
+
+    quoted = arrays.from_numpy(arrays.matches(cells, r'"(?:[^"]|"")*"'))
+    inner = pc.replace_substring(pc.utf8_slice_codeunits(cells, 1, -1), '""', '"')
+    return pc.if_else(quoted, inner, cells)

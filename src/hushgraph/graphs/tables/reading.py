@@ -1,0 +1,77 @@
+"""The one way in for every table."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from hushgraph.graphs.tables.grid import split
+from hushgraph.graphs.tables.layout import Layout, arrange
+from hushgraph.graphs.tables.opening import Content, is_path, read_content
+from hushgraph.graphs.tables.options import DETECT, ReadOptions
+from hushgraph.graphs.tables.separators import describe, detect_separator
+from hushgraph.graphs.tables.table import Table
+
+
+def is_file(source: Any) -> bool:
+    return is_path(source) or hasattr(source, "read")
+
+
+def read_table(
+    source: Any,
+    options: ReadOptions = DETECT,
+    *,
+    expect_header: bool = False,
+    known: Iterable[str | int | None] = (),
+    keyed: bool = False,
+) -> Table:
+    """Read a table, however it was saved.
+
+    Args:
+        source: A path, "-" for standard input, an open file, a pandas, Polars or Arrow table, a
+            mapping of columns, or a list of rows.
+        options: What the user said about the file.
+        expect_header: The table must have a header.
+        known: Column names that the caller will look for. A row that has one is the header.
+        keyed: The first column is a key, so an unnamed index column may be that key.
+    """
+    if not is_file(source) and not isinstance(source, Content):
+        from hushgraph.graphs.tables.frames import read_object
+
+        return read_object(source, options, keyed)
+    content = source if isinstance(source, Content) else read_content(source)
+    if content.kind in ("parquet", "arrow"):
+        from hushgraph.graphs.tables.frames import read_columnar
+
+        return read_columnar(content, options)
+    layout = Layout(content.place, options, None, expect_header, folded(known), keyed)
+    layout.decisions = content.decisions
+    if content.kind == "xlsx":
+        from hushgraph.graphs.tables.workbook import read_sheet
+
+        return arrange(read_sheet(content), layout)
+    return read_delimited(content.text(options.encoding), layout)
+
+
+def folded(known: Iterable[str | int | None]) -> set[str]:
+    return {
+        name.strip().casefold() for name in known if isinstance(name, str) and not name.isdigit()
+    }
+
+
+def read_delimited(text: str, layout: Layout) -> Table:
+    text, separator = settle_separator(text, layout)
+    return arrange(split(text, separator, layout.place), layout)
+
+
+def settle_separator(text: str, layout: Layout) -> tuple[str, str]:
+    """The text without Excel's `sep=` line, and the separator, which the layout also gets."""
+    declared = re.match(r'"?sep=([\t -~])"?[,;]*(?=[\r\n])', text)
+    if layout.options.separator:
+        separator, why = layout.options.separator, "--separator"
+    elif declared:
+        separator, why = declared[1], "the sep= line"
+    else:
+        separator, why = detect_separator(text, layout.expect_header)
+    layout.separator = separator
+    layout.decisions.append(f"separator: {describe(separator)} ({why})")
+    return text[declared.end() :] if declared else text, separator

@@ -1,0 +1,132 @@
+"""A table that has been read: its columns, and where each row came from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.core.errors import InputError
+from hushgraph.core.text import counted, did_you_mean
+from hushgraph.graphs.tables import arrays
+from hushgraph.graphs.tables.options import DETECT, ReadOptions
+from hushgraph.graphs.tables.times import Times
+
+
+@dataclass(eq=False)
+class Table:
+    """Rows and columns from a user's file or object.
+
+    Attributes:
+        place: The file, as messages name it.
+        names: The header, or None.
+        columns: For each column an Arrow array, or a list of text. Read them through the methods.
+        locate: Names a row's place in the file, such as "line 7".
+        decisions: How the file was understood, and why: one "topic: choice (reason)" each.
+        is_typed: Whether the source declared the columns' types.
+        separator: The field separator of a text table.
+        hidden: How many leading columns of the file were left out as row numbers.
+    """
+
+    place: str
+    names: list[str] | None
+    columns: list[Any]
+    locate: Callable[[int], str]
+    options: ReadOptions = DETECT
+    decisions: list[str] = field(default_factory=list)
+    is_typed: bool = False
+    separator: str | None = None
+    hidden: int = 0
+
+    def __len__(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
+
+    @property
+    def width(self) -> int:
+        return len(self.columns)
+
+    def where(self, row: int) -> str:
+        """'edges.csv, line 7' for a row counted from 0."""
+        return f"{self.place}, {self.locate(int(row))}"
+
+    def title(self, index: int) -> str:
+        """A column as messages name it."""
+        name = self.names[index] if self.names else ""
+        return f"column {name!r}" if name else f"column {index + self.hidden + 1}"
+
+    def find(self, column: str | int, flag: str) -> int:
+        """The index of a column, given for `flag` by its header in any case or its position from 1."""
+        names, wanted = self.names or [], str(column).strip()
+        folds: Sequence[Callable[[str], str]] = (str, str.casefold)
+        for fold in folds if isinstance(column, str) else ():
+            found = [i for i, name in enumerate(names) if fold(name) == fold(wanted)]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.place} has {len(found)} columns named {wanted!r}. "
+                    f"Give {flag} a position, such as {found[0] + self.hidden + 1}."
+                )
+            if found:
+                return found[0]
+        if wanted.isdecimal() and len(wanted) < 10:
+            index = int(wanted) - 1 - self.hidden
+            if 0 <= index < self.width:
+                return index
+            raise InputError(
+                f"{flag} {wanted}: the columns of {self.place} are numbered from "
+                f"{self.hidden + 1} to {self.hidden + self.width}."
+            )
+        if self.names is None:
+            raise InputError(
+                f"{flag} {wanted!r}: {self.place} has no header, and "
+                f"{counted(self.width, 'column')}. Give a position from 1."
+            )
+        hint = did_you_mean(wanted, names) or f" It has {', '.join(names[:20])}."
+        raise InputError(f"{flag}: {self.place} has no column {wanted!r}.{hint}")
+
+    def typed(self, index: int) -> Any | None:
+        """The Arrow column with its own type and nulls, or None if the source was text."""
+        column = self.columns[index]
+        return column if self.is_typed and not isinstance(column, list) else None
+
+    def text(self, index: int) -> Any:
+        """An Arrow array of the cells as they were written. A missing cell is ""."""
+        column = self.columns[index]
+        if isinstance(column, list):
+            return arrays.from_strings(column)
+        if self.is_typed:
+            from hushgraph.graphs.tables.frames import as_text
+
+            return as_text(column)
+        return column
+
+    def strings(self, index: int, limit: int | None = None) -> list[str]:
+        """The cells of `text` as a list, or the first `limit` of them."""
+        column = self.columns[index][:limit]
+        if isinstance(column, list):
+            return column
+        if self.is_typed:
+            from hushgraph.graphs.tables.frames import as_text
+
+            column = as_text(column)
+        return column.to_pylist()
+
+    def numbers(self, index: int, *, missing: bool = False) -> NDArray[np.float64]:
+        """The cells as finite numbers. With `missing`, an empty or NA cell is NaN, not an error."""
+        from hushgraph.graphs.tables.values import read_numbers
+
+        return read_numbers(self, index, missing)
+
+    def times(self, index: int, *, missing: bool = False) -> Times:
+        """The cells as exact times. With `missing`, an empty or NA cell is no error."""
+        from hushgraph.graphs.tables.values import read_times
+
+        return read_times(self, index, missing)
+
+
+def by_line(lines: Sequence[int] | NDArray[Any], unit: str = "line") -> Callable[[int], str]:
+    return lambda row: f"{unit} {lines[row]}"
+
+
+def by_position(unit: str = "row") -> Callable[[int], str]:
+    return lambda row: f"{unit} {row + 1}"

@@ -1,0 +1,153 @@
+"""Whole columns as numbers or times. A column has one spelling, which all its cells vote on."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from hushgraph.core.errors import InputError
+from hushgraph.graphs.tables import arrays
+from hushgraph.graphs.tables.numbers import (
+    MISSING,
+    PLAIN,
+    decimal_mark,
+    is_number,
+    normalise,
+    parse_number,
+    shown,
+)
+from hushgraph.graphs.tables.table import Table
+from hushgraph.graphs.tables.times import (
+    NANOSECONDS,
+    Times,
+    date_nanoseconds,
+    date_order,
+    parse_time,
+)
+
+_Value = TypeVar("_Value")
+_TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?)?"
+_MAX_SCALE = 10**18
+_SAMPLE = 1000
+
+
+def column_mark(table: Table, values: list[str]) -> str | None:
+    """A column's decimal mark: the user's, or the one that its cells show."""
+    return table.options.decimal or decimal_mark(values)
+
+
+def read_numbers(table: Table, index: int, missing: bool) -> NDArray[np.float64]:
+    text = table.text(index)
+    # Semicolons are the sign of a locale in which 1.234 may be a thousand and more.
+    point_is_usual = table.separator != ";"
+    mark = column_mark(table, table.strings(index, _SAMPLE))
+    if (mark == "." or (not mark and point_is_usual)) and arrays.matches(text, PLAIN).all():
+        numbers = arrays.to_numpy(text.cast(pa.float64()))
+        if np.isfinite(numbers).all():
+            return numbers.copy()
+    values, codes = arrays.distinct(text)
+    mark = column_mark(table, values)
+    if mark == ",":
+        table.decisions.append(f"{table.title(index)}: decimal commas")
+    parsed = _each(
+        table, index, values, codes, missing, lambda v: parse_number(v, mark, point_is_usual)
+    )
+    return np.array(parsed, np.float64)[codes]
+
+
+def read_times(table: Table, index: int, missing: bool) -> Times:
+    typed = table.typed(index)
+    if typed is not None and pa.types.is_timestamp(typed.type) and not typed.null_count:
+        return _coarsest(arrays.to_numpy(typed), _TICKS_PER_SECOND[typed.type.unit], "date")
+    text = table.text(index)
+    if arrays.matches(text, r"-?\d{1,18}").all():
+        return _coarsest(arrays.to_numpy(text.cast(pa.int64())), 1, "number")
+    if arrays.matches(text, _ISO).all():
+        try:
+            stamps = pc.ascii_rtrim(text, "Z").cast(pa.timestamp("us"))
+            return _coarsest(arrays.to_numpy(stamps), 10**6, "date")
+        except pa.ArrowInvalid:
+            pass  # The cell-by-cell reading below names the line.
+    values, codes = arrays.distinct(text)
+    first = next((value for value in values if value.lower() not in MISSING), "0")
+    if is_number(first):
+        kind = "number"
+        parse = _number_parser(column_mark(table, values), table.separator != ";")
+    else:
+        kind = "date"
+        parse = _date_parser(table.options.date_order or date_order(values))
+    parsed = _each(table, index, values, codes, missing, parse)
+    scale = max((pair[1] for pair in parsed if pair), default=1)
+    ticks = [pair[0] * (scale // pair[1]) if pair else 0 for pair in parsed]
+    for code, tick in enumerate(ticks):
+        if abs(tick) >= 2**63 or scale > _MAX_SCALE:
+            raise InputError(
+                f"{_cell(table, index, codes, code)}: {shown(values[code])} needs more than 18 "
+                "digits at this column's precision. Round the times."
+            )
+    present = np.array([pair is not None for pair in parsed], bool)
+    return Times(np.array(ticks, np.int64)[codes], scale, kind, present[codes])
+
+
+def _number_parser(mark: str | None, point_is_usual: bool) -> Callable[[str], tuple[int, int]]:
+    def parse(text: str) -> tuple[int, int]:
+        if not is_number(text):
+            parse_time(text, "dmy")
+            raise InputError(f"{shown(text)} is a date, and the times above it are numbers.")
+        mantissa, _, exponent = normalise(text, mark, point_is_usual).lower().partition("e")
+        whole, _, fraction = mantissa.partition(".")
+        digits = len(fraction) - int(exponent or 0)
+        return _reduced(int(whole + fraction) * 10 ** max(-digits, 0), 10 ** max(digits, 0))
+
+    return parse
+
+
+def _date_parser(order: str | None) -> Callable[[str], tuple[int, int]]:
+    def parse(text: str) -> tuple[int, int]:
+        nanoseconds = date_nanoseconds(text, order)
+        if nanoseconds is None:
+            parse_time(text, decimal=decimal_mark([text]) or ".")
+            raise InputError(f"{shown(text)} is a number, and the times above it are dates.")
+        if not nanoseconds % NANOSECONDS:
+            return nanoseconds // NANOSECONDS, 1
+        return _reduced(nanoseconds, NANOSECONDS)
+
+    return parse
+
+
+def _reduced(ticks: int, scale: int) -> tuple[int, int]:
+    while scale > 1 and not ticks % 10:
+        ticks, scale = ticks // 10, scale // 10
+    return ticks, scale
+
+
+def _coarsest(ticks: NDArray[np.int64], scale: int, kind: str) -> Times:
+    while scale > 1 and not (ticks % 10).any():
+        ticks, scale = ticks // 10, scale // 10
+    return Times(ticks.copy(), scale, kind, np.ones(len(ticks), bool))
+
+
+def _each(
+    table: Table,
+    index: int,
+    values: list[str],
+    codes: NDArray[Any],
+    missing: bool,
+    parse: Callable[[str], _Value],
+) -> list[_Value | None]:
+    """Parse each distinct value once. They are in file order, so the first bad line is named."""
+    parsed: list[_Value | None] = []
+    try:
+        for value in values:
+            parsed.append(None if missing and value.lower() in MISSING else parse(value))
+    except InputError as error:
+        raise InputError(f"{_cell(table, index, codes, len(parsed))}: {error}") from None
+    return parsed
+
+
+def _cell(table: Table, index: int, codes: NDArray[Any], code: int) -> str:
+    return f"{table.where(int(np.argmax(codes == code)))}, {table.title(index)}"
