@@ -14,6 +14,11 @@ def parse_pattern(text: str) -> Pattern:
     word = text.strip()
     if shape := named_shape(word):
         return shape
+    # '4-cycle' and 'k-4' would read as a chain of two vertices, which nobody means.
+    name = "".join(sorted(re.split(r"[- ]", word.lower()), key=str.isdigit))
+    name = name.replace("clique", "k")
+    if name in SHAPE_NAMES and name[-1].isdigit():
+        raise InputError(f"there is no pattern named {word!r}. Did you mean {name!r}?")
     if re.fullmatch(r"\w*", word):
         raise InputError(
             f"there is no pattern named {word[:40]!r}.{did_you_mean(word[:40], SHAPE_NAMES)}\n"

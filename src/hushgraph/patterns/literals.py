@@ -1,0 +1,70 @@
+"""The values that a query spells out."""
+
+import math
+import re
+from datetime import UTC, date, datetime, time
+from decimal import Decimal
+
+from hushgraph.patterns.errors import Position, invalid
+
+CONVERSIONS = ("date", "datetime")
+
+_ESCAPES = dict(zip("\\'\"`bfnrt", "\\'\"`\b\f\n\r\t", strict=True))
+_LONGEST_NUMBER = 100
+
+
+def read_number(text: str, position: Position) -> int | Decimal | float:
+    text = text.lower()
+    if len(text) > _LONGEST_NUMBER:
+        raise invalid(position, f"this number is longer than {_LONGEST_NUMBER} digits. Round it.")
+    if re.fullmatch(r"0\d+", text):
+        raise invalid(position, "an integer cannot start with 0. If it is text, put it in quotes.")
+    if text.isdigit() or text.startswith(("0x", "0o")):
+        return int(text, 0)
+    if "e" not in text:
+        return Decimal(text)
+    if math.isinf(float(text)):
+        raise invalid(position, "this number is too large for a 64-bit float.")
+    return float(text)
+
+
+def read_string(text: str, position: Position) -> str:
+    def unescape(escape: re.Match[str]) -> str:
+        if len(escape[1]) > 1:
+            return chr(int(escape[1][1:], 16))
+        return _ESCAPES[escape[1].lower()]
+
+    try:
+        value = re.sub(r"(?s)\\(u[0-9a-fA-F]{4}|U00[0-9a-fA-F]{6}|.)", unescape, text[1:-1])
+        # Joins the two escapes of a surrogate pair, and fails on a half of one.
+        return value.encode("utf-16", "surrogatepass").decode("utf-16")
+    except (KeyError, ValueError):
+        raise invalid(
+            position, "this string has an unknown escape. Write a backslash as \\\\."
+        ) from None
+
+
+def read_name(text: str) -> str:
+    return text[1:-1].replace("``", "`") if text.startswith("`") else text
+
+
+def convert(conversion: str, value: object, position: Position) -> date | datetime | None:
+    """`date(value)` or `datetime(value)`. A time with no offset is in UTC."""
+    if value is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(value) if isinstance(value, str) else value
+        if isinstance(moment, datetime):
+            return moment.date() if conversion == "date" else in_utc(moment)
+        if isinstance(moment, date):
+            return moment if conversion == "date" else datetime.combine(moment, time())
+    except (ValueError, OverflowError):
+        pass
+    example = "2024-01-31" if conversion == "date" else "2024-01-31T09:30:00"
+    raise invalid(position, f"{conversion}() takes ISO 8601 text, such as '{example}'.")
+
+
+def in_utc(moment: datetime) -> datetime:
+    """The same instant as a plain datetime with no zone."""
+    moment = moment.astimezone(UTC) if moment.tzinfo else moment
+    return datetime.combine(moment.date(), moment.time())

@@ -1,0 +1,269 @@
+"""A parsed query: a tree of frozen values, and the two ways to go over it.
+
+Equality ignores positions, so two spellings of one expression are equal.
+"""
+
+import typing
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields, replace
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, TypeVar
+
+from hushgraph.patterns.errors import Position
+
+Value = None | bool | int | Decimal | float | str | date | datetime
+Direction = typing.Literal["out", "in", "both"]
+
+
+@dataclass(frozen=True)
+class Syntax:
+    """Any part of a query."""
+
+    position: Position = field(default=Position(), compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Expression(Syntax):
+    """A part that has a value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Literal(Expression):
+    """A constant. `1.5` is an exact Decimal, `15e-1` a float, and a datetime is naive UTC.
+
+    `parameter` names the parameter that `bind_parameters` took the value from, if any.
+    """
+
+    value: Value
+    parameter: str | None = None
+
+    # Python holds 1, 1.0 and True equal, and a query does not.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Literal) and repr(self) == repr(other)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+
+@dataclass(frozen=True)
+class Parameter(Expression):
+    """`$name`, or with a `conversion`, `date($name)` or `datetime($name)`."""
+
+    name: str
+    conversion: str | None = None
+
+
+@dataclass(frozen=True)
+class Variable(Expression):
+    """A whole node or relationship: a return item, a side of = or <>, or what `count` counts."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Property(Expression):
+    variable: str
+    key: str
+
+
+@dataclass(frozen=True)
+class Comparison(Expression):
+    """One of = <> < <= > >=. A chain such as `a < b < c` is parsed as an AND of two."""
+
+    operator: str
+    left: Expression
+    right: Expression
+
+
+@dataclass(frozen=True)
+class Logical(Expression):
+    """AND, OR or XOR of two or more operands."""
+
+    operator: str
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Not(Expression):
+    operand: Expression
+
+
+@dataclass(frozen=True)
+class IsNull(Expression):
+    """`IS NOT NULL` is parsed as the negation of this."""
+
+    operand: Expression
+
+
+@dataclass(frozen=True)
+class ListOf(Expression):
+    """A list, which stands only to the right of IN."""
+
+    items: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class In(Expression):
+    """`options` is a ListOf, or a Parameter until `bind_parameters` makes it one."""
+
+    operand: Expression
+    options: Expression
+
+
+@dataclass(frozen=True)
+class StartsWith(Expression):
+    operand: Expression
+    prefix: Expression
+
+
+@dataclass(frozen=True)
+class Arithmetic(Expression):
+    """One of + - *. `-x` is parsed as `0 - x`, unless x is a number."""
+
+    operator: str
+    left: Expression
+    right: Expression
+
+
+@dataclass(frozen=True)
+class Aggregate(Expression):
+    """count, sum, min, max or avg, in lower case. `count(*)` has no argument."""
+
+    function: str
+    argument: Expression | None
+    distinct: bool = False
+
+
+@dataclass(frozen=True)
+class Entry(Syntax):
+    """An inline property, `{key: value}`, which means `key = value`."""
+
+    key: str
+    value: Expression
+
+
+@dataclass(frozen=True)
+class NodePattern(Syntax):
+    """A node needs one label of each group: `:A:B` is ((A,), (B,)), and `:A|B` is ((A, B),)."""
+
+    variable: str | None
+    labels: tuple[tuple[str, ...], ...] = ()
+    properties: tuple[Entry, ...] = ()
+
+
+@dataclass(frozen=True)
+class RelationshipPattern(Syntax):
+    """A relationship of any of `types`, or of any type at all if there are none.
+
+    `direction` "out" points at the next node of the path. `hops` is the least and the most
+    length of a `*`. The least may be 0, and may exceed the most, which matches nothing.
+    """
+
+    variable: str | None
+    direction: Direction
+    types: tuple[str, ...] = ()
+    properties: tuple[Entry, ...] = ()
+    hops: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True)
+class Path(Syntax):
+    """Relationship i lies between nodes i and i + 1."""
+
+    nodes: tuple[NodePattern, ...]
+    relationships: tuple[RelationshipPattern, ...]
+
+
+@dataclass(frozen=True)
+class Match(Syntax):
+    """One MATCH clause. No relationship is used twice in it, but another clause may use it."""
+
+    paths: tuple[Path, ...]
+    where: Expression | None = None
+
+
+@dataclass(frozen=True)
+class ReturnItem(Syntax):
+    """`name` heads the column: the alias, or else the expression as written, literals included."""
+
+    expression: Expression
+    name: str
+
+
+@dataclass(frozen=True)
+class SortKey(Syntax):
+    """Aliases are already replaced by their items' expressions."""
+
+    expression: Expression
+    descending: bool = False
+
+
+@dataclass(frozen=True)
+class Query(Syntax):
+    """`skip` and `limit` are each a Literal whole number, a Parameter or None."""
+
+    matches: tuple[Match, ...]
+    items: tuple[ReturnItem, ...]
+    distinct: bool = False
+    order: tuple[SortKey, ...] = ()
+    skip: Expression | None = None
+    limit: Expression | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [item.name for item in self.items]
+
+    @property
+    def grouped(self) -> bool:
+        """Whether rows are grouped, by the items that hold no aggregate."""
+        return any(has_aggregate(item) for item in self.items)
+
+
+Part = TypeVar("Part", bound=Syntax)
+
+
+def children(part: Syntax) -> Iterator[Syntax]:
+    """The parts directly inside `part`."""
+    for member in fields(part):
+        value = getattr(part, member.name)
+        for child in value if type(value) is tuple else (value,):
+            if isinstance(child, Syntax):
+                yield child
+
+
+def walk(part: Syntax) -> Iterator[Syntax]:
+    """`part` and everything in it, parents first."""
+    waiting = [part]
+    while waiting:
+        yield (current := waiting.pop())
+        waiting += reversed(list(children(current)))
+
+
+def rewrite(part: Part, change: Callable[[Syntax], Syntax | None]) -> Part:
+    """A copy in which `change` has replaced parts, parents first.
+
+    Where `change` returns None, the part is kept and its children are offered in turn.
+    """
+
+    def rewritten(value: Any) -> Any:
+        if type(value) is tuple:
+            return tuple(map(rewritten, value))
+        if not isinstance(value, Syntax):
+            return value
+        if (changed := change(value)) is not None:
+            return changed
+        return replace(value, **{f.name: rewritten(getattr(value, f.name)) for f in fields(value)})
+
+    return rewritten(part)
+
+
+def has_aggregate(part: Syntax) -> bool:
+    return any(isinstance(inner, Aggregate) for inner in walk(part))
+
+
+def conjuncts(condition: Expression | None) -> list[Expression]:
+    """The conditions that must each be true for `condition` to be true."""
+    if isinstance(condition, Logical) and condition.operator == "AND":
+        return [inner for operand in condition.operands for inner in conjuncts(operand)]
+    return [] if condition is None else [condition]
