@@ -1,0 +1,67 @@
+"""A property graph as tables. A node or a relationship is known by its table and its row."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.graphs.property.column import Column
+
+
+@dataclass(frozen=True, eq=False)
+class NodeTable:
+    """Nodes that all have the same labels.
+
+    Attributes:
+        labels: Sorted, and perhaps none. Several tables may have the same.
+        columns: The properties, with the id among them if its column has a name.
+    """
+
+    labels: tuple[str, ...]
+    size: int
+    columns: Mapping[str, Column]
+
+    def __len__(self) -> int:
+        return self.size
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeTable:
+    """Relationships of one type from one node table to one node table, in file order.
+
+    They may be parallel or self-loops. Several tables may have the same type and ends.
+
+    Attributes:
+        source, target: Positions in the graph's `nodes`.
+        sources, targets: Each relationship's rows in those two tables.
+    """
+
+    type: str
+    source: int
+    target: int
+    sources: NDArray[np.int64]
+    targets: NDArray[np.int64]
+    columns: Mapping[str, Column]
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+
+@dataclass(frozen=True, eq=False)
+class PropertyGraph:
+    """Any table may be empty, and one property name may have another type in each table."""
+
+    nodes: tuple[NodeTable, ...]
+    edges: tuple[EdgeTable, ...]
+
+    @property
+    def node_count(self) -> int:
+        return sum(map(len, self.nodes))
+
+    @property
+    def edge_count(self) -> int:
+        return sum(map(len, self.edges))
+
+    def __repr__(self) -> str:
+        return f"<PropertyGraph: {self.node_count:,} nodes, {self.edge_count:,} relationships>"
