@@ -1,0 +1,71 @@
+"""What every picture shares: the optional dependency, literal text and a file saved whole."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from hushgraph.core.errors import InputError
+from hushgraph.core.notes import warn
+from hushgraph.core.storage import replacing
+from hushgraph.core.text import printable
+
+_FORMATS = ("png", "svg", "pdf")
+_STYLE: dict[Any, Any] = {
+    # Names come from users' files, so a dollar sign or a backslash in one is not markup.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "savefig.dpi": 150,
+}
+
+
+def check_plot(path: Path) -> None:
+    """Refuse, before any work is done, a picture that could not be saved."""
+    if find_spec("matplotlib") is None:
+        raise InputError("a plot needs matplotlib. Install it with: pip install 'hushgraph[plot]'")
+    if path.suffix.lower()[1:] not in _FORMATS:
+        raise InputError(
+            f"cannot tell a picture format from the name {path.name}. End it in .png, .svg or .pdf."
+        )
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder. Give a file name.")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+
+
+@contextmanager
+def drawing(path: Path, size: tuple[float, float] = (8, 4.5)) -> Iterator[Any]:
+    """Yield a matplotlib `Figure` of `size` inches, and save it at `path` if the block succeeds.
+
+    It needs no display, and leaves the caller's own matplotlib settings as they were. Text is never
+    read as mathtext, so a logarithmic axis needs a plain formatter such as "{x:g}".
+    """
+    check_plot(path)
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        figure = Figure(figsize=size, layout="constrained")
+        yield figure
+        with replacing(path) as file:
+            figure.savefig(file, format=path.suffix.lower()[1:])
+    for message in dict.fromkeys(map(_reworded, caught)):
+        warn(f"{path}: {message}")
+
+
+def label(text: object, width: int = 40) -> str:
+    """A user's text on one line of at most `width` characters, with control characters escaped."""
+    shown = printable(str(text))
+    return shown if len(shown) <= width else shown[: width - 1] + "…"
+
+
+def _reworded(warning: warnings.WarningMessage) -> str:
+    if str(warning.message).startswith("Glyph"):
+        return "the font lacks some characters. Name one that has them as matplotlib's font.family."
+    return str(warning.message)
