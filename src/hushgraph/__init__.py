@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 from hushgraph.core.errors import HushgraphError, InputError, RefusedError, ServerError
 
 if TYPE_CHECKING:
+    from hushgraph.api.inspect import inspect
     from hushgraph.core.result import Result
 
 __version__ = "0.1.0"
 
-__all__ = ["HushgraphError", "InputError", "RefusedError", "Result", "ServerError"]
+__all__ = ["HushgraphError", "InputError", "RefusedError", "Result", "ServerError", "inspect"]
 
 # Loaded on first use, so that a command pays only for the feature that it runs.
 _HOMES = {
     "Result": "core.result",
+    "inspect": "api.inspect",
 }
 
 

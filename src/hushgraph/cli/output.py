@@ -15,6 +15,7 @@ import msgspec
 from rich.cells import cell_len
 
 from hushgraph.cli.options import Format
+from hushgraph.cli.spreadsheet import write_xlsx
 from hushgraph.core.errors import InputError
 from hushgraph.core.result import Result
 from hushgraph.core.storage import replacing
@@ -26,6 +27,7 @@ _BY_SUFFIX = {
     ".jsonl": Format.json,
     ".parquet": Format.parquet,
     ".txt": Format.table,
+    ".xlsx": Format.xlsx,
 }
 _JSON = msgspec.json.Encoder(decimal_format="number", enc_hook=str)
 
@@ -33,8 +35,8 @@ _JSON = msgspec.json.Encoder(decimal_format="number", enc_hook=str)
 def choose_format(path: Path | None, wanted: Format | None) -> Format:
     """Settle the format, and check the destination, before any work is done."""
     if path is None:
-        if wanted is Format.parquet and sys.stdout.isatty():
-            raise InputError("Parquet cannot be shown on a terminal. Add -o FILE.")
+        if wanted in (Format.parquet, Format.xlsx) and sys.stdout.isatty():
+            raise InputError(f"--format {wanted} cannot be shown on a terminal. Add -o FILE.")
         return wanted or (Format.table if sys.stdout.isatty() else Format.csv)
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder. Give -o a file name.")
@@ -44,7 +46,7 @@ def choose_format(path: Path | None, wanted: Format | None) -> Format:
     if chosen is None:
         raise InputError(
             f"cannot tell a format from the name {path.name}. "
-            "End it in .csv, .json or .parquet, or add --format."
+            "End it in .csv, .json, .parquet or .xlsx, or add --format."
         )
     return chosen
 
@@ -56,6 +58,8 @@ def emit(result: Result, path: Path | None, form: Format) -> None:
             import pyarrow.parquet
 
             pyarrow.parquet.write_table(result.to_arrow(), file)
+        elif form is Format.xlsx:
+            write_xlsx(file, result, as_text)
         elif form is Format.json:
             write_json(file, result)
         elif form is Format.csv:

@@ -1,6 +1,6 @@
 """Edges from any file or object that holds a graph."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from hushgraph.core.text import counted
 from hushgraph.graphs.columns import ENDS, choose_columns
 from hushgraph.graphs.formats.declared import Declared
 from hushgraph.graphs.formats.detection import read_declared
+from hushgraph.graphs.formats.edge_table import refuse_matrix
 from hushgraph.graphs.graph import Graph
 from hushgraph.graphs.tables import ReadOptions, Table, Times, arrays
 from hushgraph.graphs.tables.numbers import shown
@@ -73,9 +74,19 @@ def read_edges(
         "time": time,
         "weight": weight,
     }
-    graph = read_declared(source, options, given.values())
+    return edges_of(read_declared(source, options, given.values()), given, want)
+
+
+def edges_of(
+    graph: Declared, given: Mapping[str, str | int | None], want: Collection[str] = ()
+) -> EdgeList:
+    """The edges of a file that has been read, with the user's choice of column for some roles."""
     table = graph.table
+    if graph.vertices is None and given.get("source") is None:
+        refuse_matrix(table)
     columns = choose_columns(table, given, want, graph.fixed)
+    if not len(table) and not graph.vertices and table.names and not table.is_typed:
+        warn(f"{table.place} has no edges.")
     names, ends = _number_vertices(graph, columns)
     return EdgeList(
         names,
@@ -129,13 +140,13 @@ def _number_vertices(
     ids, codes = _distinct_ends(table, [columns[end] for end in ENDS])
 
     def refuse(code: int, problem: str) -> InputError:
-        row, end = np.argwhere(codes.T == code)[0]
+        row, end = np.argwhere(code == codes.T)[0]
         return InputError(f"{table.where(row)}: the {ENDS[end]} {problem}")
 
     if "" in ids:
         raise refuse(ids.index(""), "is missing. Fill it in, or remove the edge.")
     names = ids
-    if graph.vertices is not None and {columns[end] for end in ENDS} == {0, 1}:
+    if graph.vertices is not None and max(columns[end] for end in ENDS) == 1:
         positions = {key: position for position, key in enumerate(graph.vertices)}
         known = np.array([positions.get(key, -1) for key in ids], np.int64)
         if (known < 0).any():

@@ -46,8 +46,17 @@ def from_records(
     return Declared(table, vertices, {"source": 0, "target": 1}, directed)
 
 
+def default_weight(graph: Declared) -> Declared:
+    """Fill in the weights of 1 that a format may leave out."""
+    table = graph.table
+    if table.names and "weight" in table.names:
+        index = table.names.index("weight")
+        table.columns[index] = [value or "1" for value in table.columns[index]]
+    return graph
+
+
 def named(labels: dict[str, str], what: str) -> tuple[dict[str, str], str]:
-    """Each id's name, and that decision: the labels if they tell all vertices apart, else the ids."""
+    """Each id's name, and that decision: its label if all labels are distinct, else itself."""
     distinct = set(labels.values())
     if len(distinct) == len(labels) and "" not in distinct:
         return labels, f"vertex ids: each {what} (they are all there, and distinct)"

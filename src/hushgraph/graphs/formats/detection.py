@@ -1,38 +1,64 @@
 """Which format a source is in. Content decides, since names often mislead."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from importlib import import_module
 from typing import Any
 
+from hushgraph.core.errors import InputError
 from hushgraph.graphs.formats.declared import Declared
+from hushgraph.graphs.formats.edge_table import read_edge_table
+from hushgraph.graphs.formats.libraries import read_graph_object
 from hushgraph.graphs.tables.layout import Layout
 from hushgraph.graphs.tables.opening import read_content, unify_newlines
 from hushgraph.graphs.tables.options import ReadOptions
-from hushgraph.graphs.tables.reading import folded, is_file, read_delimited, read_table
+from hushgraph.graphs.tables.reading import folded, is_file, read_table
 
-_SIGNS = {
-    "Matrix Market": r"(?i)\s*%+ ?MatrixMarket",
-    "GML": r'(?:\s++|#.*+|(?!graph\b)[A-Za-z]\w*+[ \t]++(?:"[^"]*+"|[\d.]++)){0,200}+graph\s*\[',
+_PROLOGUE = r"(?s)(?:\s++|<\?.*?\?>|<!--.*?-->)*+"
+_ROOT = _PROLOGUE + r"(?:<!DOCTYPE\s+|<)(?:\w+:)?"
+_COMMENTS = r"(?:\s++|[%#].*+)*+"
+_GML_VALUES = r'(?:\s++|#.*+|(?!graph\b)[a-z]\w*+[ \t]++(?:"[^"]*+"|[^\s"]++)){0,200}+'
+# For each format: how it starts, and its reader's module and name.
+_FORMATS = {
+    "Matrix Market": (r"(?i)\s*%+ ?MatrixMarket", "matrix_market", "read_matrix_market"),
+    "GML": (rf"(?i){_GML_VALUES}graph\s*\[", "gml", "read_gml"),
+    "GraphML": (_ROOT + r"graphml\b", "xml", "read_graphml"),
+    "GEXF": (_ROOT + r"gexf\b", "xml", "read_gexf"),
+    "Pajek": (rf"(?i){_COMMENTS}\*(?:vertices|network)\b", "pajek", "read_pajek"),
+}
+_UNREAD = {
+    "a web page": r"(?i)\s*(?:<!DOCTYPE html|<html)",
+    "XML, but neither GraphML nor GEXF": r"\s*(?:<\?xml|<!DOCTYPE)",
+    "JSON": r'\s*(?:\[\s*)?(?:\{\s*"[^"]*"\s*:|\[\s*(?:"[^"]*"|\d+)\s*,[^\]]*\]\s*[,\]])',
+    "in Graphviz's DOT": r"(?:\s++|//.*+)*+(?:strict\s+)?(?:di)?graph\b[^\n,;{]*\s*\{\s",
+    "in DIMACS format": r"(?:c\b.*\n|\s)*+p \w+ \d+ \d+\s",
 }
 
 
 def read_declared(source: Any, options: ReadOptions, known: Iterable[str | int | None]) -> Declared:
     if not is_file(source):
-        return Declared(read_table(source, options))
+        return read_graph_object(source) or Declared(read_table(source, options))
     content = read_content(source)
     if content.kind != "text":
         return Declared(read_table(content, options, known=known))
     text = content.text(options.encoding)
     head = unify_newlines(text[:100_000])
-    name = next((name for name, sign in _SIGNS.items() if re.match(sign, head)), None)
+    name = next((name for name, (sign, *_) in _FORMATS.items() if re.match(sign, head)), None)
+    if content.name.lower().endswith(".mtx") and re.match(_COMMENTS + r"(\d+) +\1 +\d+\s", head):
+        name = "Matrix Market"
     if name is None:
-        layout = Layout(content.place, options, None, known=folded(known))
-        layout.decisions = content.decisions
-        return Declared(read_delimited(text, layout))
-    if name == "GML":
-        from hushgraph.graphs.formats.gml import read_gml as read
-    else:
-        from hushgraph.graphs.formats.matrix_market import read_matrix_market as read
+        for what, sign in _UNREAD.items():
+            if re.match(sign, head):
+                raise InputError(
+                    f"{content.place} is {what}. Save the graph as an edge list, or as "
+                    f"{', '.join(_FORMATS)} or Parquet."
+                )
+        layout = Layout(content.place, options, known=folded(known), decisions=content.decisions)
+        return Declared(read_edge_table(text, layout))
+    _, module, function = _FORMATS[name]
+    read: Callable[[str, str], Declared] = getattr(
+        import_module(f"{__package__}.{module}"), function
+    )
     graph = read(content.place, unify_newlines(text))
     graph.table.decisions[:0] = [*content.decisions, f"format: {name} (its first lines)"]
     return graph

@@ -2,8 +2,10 @@
 
 `opening` gives text, `separators` and `grid` split it into cells, and `layout` and `header` find
 the table among them. `workbook` and `frames` stand in for the first steps where a file is no text.
+`live` runs the same steps on input that is still arriving.
 """
 
+from hushgraph.graphs.tables.live import LiveTable, Row
 from hushgraph.graphs.tables.numbers import parse_number
 from hushgraph.graphs.tables.opening import read_text
 from hushgraph.graphs.tables.options import ReadOptions
@@ -12,7 +14,9 @@ from hushgraph.graphs.tables.table import Table
 from hushgraph.graphs.tables.times import Time, Times, parse_time
 
 __all__ = [
+    "LiveTable",
     "ReadOptions",
+    "Row",
     "Table",
     "Time",
     "Times",

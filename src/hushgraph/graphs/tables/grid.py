@@ -51,6 +51,14 @@ class Grid:
     def row(self, index: int) -> list[str]:
         return self.cells.slice(self.starts[index], self.counts[index]).to_pylist()
 
+    def filled_row(self, index: int) -> list[str]:
+        return self.cells.slice(self.starts[index], self.filled[index]).to_pylist()
+
+    def usual_count(self) -> int:
+        """The most common length of a row, and among equally common ones the first."""
+        tally = np.bincount(self.counts)
+        return int(self.counts[np.argmax(tally[self.counts] == tally.max())])
+
     def column(self, index: int) -> Any:
         """A row that is too short gives "", the cell that follows the last row."""
         beyond = len(self.cells) - 1
@@ -68,7 +76,7 @@ def _grid(cells: Any, counts: NDArray[Any], lines: NDArray[Any], marked: NDArray
     starts = np.cumsum(counts) - counts
     sizes = arrays.lengths(cells)
     filled = counts
-    if not sizes[:-1].all():
+    if len(counts) and not sizes[:-1].all():
         reach = np.where(sizes > 0, np.arange(1, len(sizes) + 1), 0)
         filled = np.maximum(np.maximum.reduceat(reach, starts) - starts, 0)
     return Grid(cells, starts, counts, filled, lines, marked)[filled > 0]
@@ -86,7 +94,18 @@ def _unsplit(separator: str) -> re.Pattern[bytes]:
     )
 
 
-class UnclosedQuoteError(InputError):
+class LineError(InputError):
+    """A line cannot be split into cells."""
+
+    def __init__(self, place: str, line: int, problem: str) -> None:
+        super().__init__(f"{place}, line {line}: {problem}")
+        self.line, self.problem = int(line), problem
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args
+
+
+class UnclosedQuoteError(LineError):
     """A quoted cell runs to the end of the text, or ends in the middle of a later cell."""
 
 
@@ -126,9 +145,9 @@ def split(text: str, separator: str, place: str, first_line: int = 1) -> Grid:
     sizes = arrays.lengths(cells)
     if sizes.max() > MAX_CELL_BYTES:
         line = lines[np.searchsorted(row_cuts, sizes.argmax(), "right") - 1]
-        raise InputError(
-            f"{place}, line {line}: a cell is longer than the limit of "
-            f"{format_bytes(MAX_CELL_BYTES)}. Check the quotes and --separator."
+        limit = format_bytes(MAX_CELL_BYTES)
+        raise LineError(
+            place, line, f"a cell is longer than the limit of {limit}. Check --separator."
         )
     if separator == " " and (indents := sizes[row_cuts[:-1]] == 0).any():
         indents &= counts > 1
@@ -165,8 +184,7 @@ def _protect(
         elif found.lastgroup == "open":
             line = np.searchsorted(line_ends, found.start("open")) - 1 + first_line
             raise UnclosedQuoteError(
-                f"{place}, line {line}: a quote opens and is not closed. "
-                'Close it, and write a quote inside quotes as "".'
+                place, int(line), 'a quote is not closed. Close it, and write a quote inside as "".'
             )
     if bounds:
         cuts = np.flatnonzero(breaks)

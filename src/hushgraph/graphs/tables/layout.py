@@ -6,20 +6,22 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import note, warn
 from hushgraph.core.text import counted
 from hushgraph.graphs.tables import arrays
-from hushgraph.graphs.tables.grid import COMMENT, Grid
+from hushgraph.graphs.tables.comments import comment_words, find_comments, plain_comments
+from hushgraph.graphs.tables.grid import Grid
 from hushgraph.graphs.tables.header import SAMPLE_ROWS, Verdict, is_value, judge, reads_as_names
 from hushgraph.graphs.tables.numbers import shown
 from hushgraph.graphs.tables.options import MAX_COLUMNS, ReadOptions
 from hushgraph.graphs.tables.separators import describe
 from hushgraph.graphs.tables.table import Table, by_line
+from hushgraph.graphs.tables.titles import count_title_rows
 from hushgraph.graphs.tables.vocabulary import is_key_name
 
-_MAX_TITLE_ROWS = 20
 _ROW_NUMBER_NAMES = re.compile(r"|Unnamed: 0(\.\d)?|\.\.\.1|#")
 
 
@@ -34,11 +36,11 @@ class Layout:
 
     place: str
     options: ReadOptions
-    separator: str | None
     expect_header: bool = False
     known: Collection[str] = ()
     keyed: bool = False
     decisions: list[str] = field(default_factory=list)
+    separator: str | None = None
     names: list[str] | None = None
     width: int = 0
 
@@ -49,31 +51,30 @@ class Layout:
     def at(self, line: int) -> str:
         return f"{self.place}, {self.unit} {line}"
 
-    def shown(self, row: list[str]) -> str:
-        return shown((self.separator or ",").join(row))
+    def cite(self, grid: Grid, row: int) -> str:
+        """A row's place and its text, to open a message."""
+        text = (self.separator or ",").join(grid.filled_row(row))
+        return f"{self.at(grid.lines[row])}: {shown(text)}"
 
-    def misfit(self, count: int) -> str:
-        """Why a row of `count` cells cannot be read."""
+    def misfits(self, body: Grid) -> NDArray[np.bool_]:
+        return (body.filled > self.width) | (body.counts < self.width)
+
+    def why_misfit(self, body: Grid, row: int) -> str:
+        count = int(body.filled[row] if body.filled[row] > self.width else body.counts[row])
         whose = "the header has" if self.names else "the other rows have"
-        remedy = "Correct the row"
+        remedy = "Correct the row, or remove it"
         if self.separator and count > self.width:
-            remedy = "Put quotes around a cell that holds the separator"
-            remedy += f" ({describe(self.separator)})"
+            remedy = f"Quote any cell that holds the separator ({describe(self.separator)})"
         return f"{counted(count, 'cell')}, but {whose} {self.width}. {remedy}."
 
 
 def arrange(grid: Grid, layout: Layout) -> Table:
     body = find_body(grid, layout)
-    wrong = misfits(body, layout)
+    wrong = layout.misfits(body)
     if wrong.any():
         row = int(wrong.argmax())
-        count = body.filled[row] if body.filled[row] > layout.width else body.counts[row]
-        raise InputError(f"{layout.at(body.lines[row])}: {layout.misfit(int(count))}")
+        raise InputError(f"{layout.at(body.lines[row])}: {layout.why_misfit(body, row)}")
     return tabulate(body, layout)
-
-
-def misfits(body: Grid, layout: Layout) -> np.ndarray:
-    return (body.filled > layout.width) | (body.counts < layout.width)
 
 
 def find_body(grid: Grid, layout: Layout) -> Grid:
@@ -87,150 +88,65 @@ def find_body(grid: Grid, layout: Layout) -> Grid:
             "which is the limit. Check --separator."
         )
     grid = _without_title(grid, layout)
-    first = grid.row(0)[: grid.filled[0]]
-    verdict = _verdict(first, grid, layout)
-    if verdict.header:
-        layout.names, body = [re.sub(r"^[#%]\s*(?=\w)", "", name) for name in first], grid[1:]
-        if len(body) and (body.filled == len(first) + 1).all() and _counts_rows(body):
-            layout.names.insert(0, "")
-        layout.decisions.append(f"header: {layout.unit} {grid.lines[0]} ({verdict.reason})")
-        layout.width = len(layout.names)
-        unnamed = min(grid.counts[0], body.filled.max(initial=0)) - layout.width
-        if unnamed > 0 and body.counts.min() >= layout.width + unnamed:
-            layout.names += [""] * unnamed
-            layout.width += unnamed
-        return _without_copies(body, first, layout)
-    usual = _usual(grid.counts)
-    layout.width = int(grid.filled[grid.counts == usual].max())
+    layout.width = _width_without_header(grid)
+    commented = len(last_comment) == layout.width and reads_as_names(last_comment, layout.known)
     if (
-        layout.width > _usual(grid.filled)
-        and (grid.filled == layout.width).sum() == 1 < len(grid) - 2
+        commented
+        and layout.options.header is None
+        and not reads_as_names(grid.row(0), layout.known)
     ):
-        layout.width = _usual(grid.filled)
-    if len(last_comment) == layout.width and layout.options.header is None:
-        if reads_as_names(last_comment, layout.known):
-            layout.names = last_comment
-            layout.decisions.append("header: the last comment (it has usual column names)")
-            return grid
+        layout.names = last_comment
+        layout.decisions.append("header: the last comment (it has usual column names)")
+        return grid
+    verdict = _verdict(grid, layout)
+    if verdict.header:
+        layout.decisions.append(f"header: {layout.unit} {grid.lines[0]} ({verdict.reason})")
+        return _below_header(grid, layout)
     if layout.expect_header:
         raise InputError(
-            f"{layout.at(grid.lines[0])}: {layout.shown(first)} is not a header, and this table "
-            "needs one. Add a line that names the columns."
+            f"{layout.cite(grid, 0)} is not a header, and this table needs one. "
+            "Add a line that names the columns."
         )
     layout.decisions.append(f"header: none ({verdict.reason})")
     return grid
 
 
-def _verdict(first: list[str], grid: Grid, layout: Layout) -> Verdict:
-    if layout.options.header is not None and not (
-        layout.expect_header and not layout.options.header
-    ):
-        return Verdict(
-            layout.options.header, "--header" if layout.options.header else "--no-header"
-        )
+def _width_without_header(grid: Grid) -> int:
+    """The usual length, less the cells that trailing separators leave empty in every row."""
+    return int(grid.filled[grid.counts == grid.usual_count()].max())
+
+
+def _verdict(grid: Grid, layout: Layout) -> Verdict:
+    first, said = grid.filled_row(0), layout.options.header
+    if said or (said is False and not layout.expect_header):
+        return Verdict(said, "--header" if said else "--no-header")
     if layout.expect_header and not is_value(first[0]):
         return Verdict(True, "this table must have one")
     verdict = judge(first, grid[1:], layout.known)
-    where = f"{layout.at(grid.lines[0])}: {layout.shown(first)}"
     if verdict.header is None:
         raise InputError(
-            f"{where} may be a header or data, since {verdict.reason}. Add --header or --no-header."
+            f"{layout.cite(grid, 0)} may be a header or data, since {verdict.reason}. "
+            "Add --header or --no-header."
         )
     if not verdict.sure:
-        warn(f"{where} is read as data. If it names the columns, add --header.")
+        warn(f"{layout.cite(grid, 0)} is read as data. If it names the columns, add --header.")
     return verdict
 
 
-def _usual(counts: np.ndarray) -> int:
-    """The most common length, and among equally common ones the first."""
-    tally = np.bincount(counts)
-    return int(counts[np.argmax(tally[counts] == tally.max())])
-
-
-def _without_comments(grid: Grid, layout: Layout) -> tuple[Grid, list[str]]:
-    """The other rows, and the words of the comment just above them.
-
-    `# text` is always a comment. `#text` is a vertex such as a hashtag where its row is shaped like
-    the others, unless those start with numbers.
-    """
-    if not grid.marked.any():
-        return grid, []
-    marked = np.flatnonzero(grid.marked)
-    firsts = grid[marked].column(0)
-    comment = arrays.matches(firsts, r"(?s)([#%]+|//)([ \t].*)?|%%.*|[#%][-=*#%!].*")
-    plain = grid[~grid.marked][:SAMPLE_ROWS]
-    if len(plain):
-        comment |= grid.counts[marked] != _usual(plain.counts)
-        numeric = all(map(is_value, plain.column(0).to_pylist()[len(plain) > 1 :]))
-        comment |= numeric and len(plain) > len(marked[~comment])
-    elif not comment.all():
-        comment |= grid.counts[marked] != _usual(grid.counts[marked[~comment]])
-    # A spreadsheet's first column is often headed with a bare '#'.
-    if marked[0] == 0 and layout.separator != " " and grid.row(0)[0] == "#" and len(plain):
-        comment[0] = grid.filled[0] != _usual(plain.counts) or reads_as_names(plain.row(0), ())
-    dropped = np.zeros(len(grid), bool)
-    dropped[marked[comment]] = True
-    if dropped.any():
-        layout.decisions.append(f"comments: {counted(int(dropped.sum()), 'line')} (# or % first)")
-    taken = marked[~comment & (marked > 0)]
-    if len(taken):
-        note(
-            f"{layout.at(grid.lines[taken[0]])}: {shown(grid.row(taken[0])[0])} is read as data. "
-            "A comment has a space after its mark."
-        )
-    hidden = marked[comment & ~arrays.matches(firsts, r"(?s)([#%]+|//)([ \t].*)?")]
-    hidden = hidden[hidden > dropped.argmin()]
-    if len(hidden):
-        warn(
-            f"{layout.at(grid.lines[hidden[0]])}: {layout.shown(grid.row(hidden[0]))} is a comment."
-        )
-    above = int(dropped.argmin()) - 1
-    words = grid.row(above)[: grid.filled[above]] if above >= 0 else []
-    if words:
-        words[0] = re.sub(rf"^(?:{COMMENT}|[#%]+)\s*", "", words[0])
-    return grid[~dropped], words[1:] if words and not words[0] else words
-
-
-def _without_title(grid: Grid, layout: Layout) -> Grid:
-    """Leave out the rows above the table, if there is no way to take them for data."""
-    head = grid[: _MAX_TITLE_ROWS + SAMPLE_ROWS]
-    width = _usual(head.filled[len(head) // 2 :])
-    rows = [head.row(i)[: head.filled[i]] for i in range(min(len(head), _MAX_TITLE_ROWS))]
-    start = 0
-    for index, row in enumerate(rows):
-        cells = [cell for cell in row if cell]
-        alone = len(cells) == 1 < width
-        spaced = layout.separator == " "
-        fits = head.counts[index] >= width and len(row) <= head.filled[index:][1:].max(
-            initial=width
-        )
-        if not alone and (fits or len(cells) > width) and reads_as_names(row, layout.known):
-            if not (spaced and len(row) > width + 1) and (
-                not index or not any(is_value(above[0]) for above in rows[:index])
-            ):
-                if index == start or judge(row, grid[index + 1 :], layout.known).header:
-                    start = index
-                    break
-        if index == start and not all(map(is_value, cells)) and index + 1 < len(rows):
-            gap = head.lines[index + 1] > head.lines[index] + 1
-            misfit = not fits and (gap or (spaced and len(row) > width + 1))
-            if alone or misfit:
-                start += 1
-    if start:
-        title = layout.shown(rows[0])
-        lines = counted(start, layout.unit)
-        layout.decisions.append(f"title: {lines} from {title} (not shaped like the table)")
-        sure = reads_as_names(rows[start], layout.known)
-        (note if sure else warn)(f"{layout.place}: skipped {lines} above the table, from {title}.")
-    return grid[start:]
-
-
-def _without_copies(body: Grid, header: list[str], layout: Layout) -> Grid:
-    """Files that were joined end to end repeat their header."""
+def _below_header(grid: Grid, layout: Layout) -> Grid:
+    header, body = grid.filled_row(0), grid[1:]
+    names = [re.sub(r"^[#%]\s*(?=\w)", "", header[0]), *header[1:]]
+    if len(body) and (body.filled == grid.counts[0] + 1).all() and _counts_rows(body):
+        names.insert(0, "")
+    # A last column may lack a name. One stray cell there is a shifted row, though.
+    unnamed = min(grid.counts[0], body.filled.max(initial=0)) - len(names)
+    if unnamed > 0 and 2 * (body.filled > len(names)).sum() > len(body):
+        names += [""] * unnamed
+    layout.names, layout.width = names, len(names)
     if len(header) < 2:
         return body
     copies = np.flatnonzero(arrays.equals(body.column(0), header[0]))
-    for index, name in enumerate(header[1:], 1):
+    for index, name in enumerate(header[1:SAMPLE_ROWS], 1):
         copies = copies[arrays.equals(body[copies].column(index), name)]
     if not len(copies):
         return body
@@ -246,6 +162,35 @@ def _counts_rows(body: Grid) -> bool:
     )
 
 
+def _without_comments(grid: Grid, layout: Layout) -> tuple[Grid, list[str]]:
+    """The other rows, and the words of the comment just above them."""
+    if not grid.marked.any():
+        return grid, []
+    comments = find_comments(grid, layout.separator == " ")
+    first = int(comments.argmin())
+    if comments.any():
+        layout.decisions.append(f"comments: {counted(int(comments.sum()), 'line')} (# or % first)")
+    for row in np.flatnonzero(grid.marked & ~comments)[1 if first == 0 else 0 :][:1]:
+        note(f"{layout.cite(grid, row)} is read as data. A comment has a space after its mark.")
+    # Among the data, a comment that has the shape of a row may have been meant as one.
+    doubtful = comments & (~plain_comments(grid) | (grid.counts == grid.counts[first]))
+    for row in np.flatnonzero(doubtful[first:])[:1] + first:
+        warn(f"{layout.cite(grid, row)} is read as a comment. Quote its first cell if it is data.")
+    return grid[~comments], comment_words(grid.filled_row(first - 1)) if first else []
+
+
+def _without_title(grid: Grid, layout: Layout) -> Grid:
+    if layout.options.header is False and not layout.expect_header:
+        return grid
+    count = count_title_rows(grid, layout.separator == " ", layout.known, layout.expect_header)
+    if count:
+        lines = counted(count, layout.unit)
+        layout.decisions.append(f"title: {lines} (not shaped like the table)")
+        tell = note if reads_as_names(grid.filled_row(count), layout.known) else warn
+        tell(f"{layout.cite(grid, 0)} is read as a title. Skipped {lines} above the table.")
+    return grid[count:]
+
+
 def tabulate(body: Grid, layout: Layout) -> Table:
     """The table of rows that fit, without empty margins and row numbers."""
     columns = [body.column(i) for i in range(layout.width)]
@@ -255,12 +200,12 @@ def tabulate(body: Grid, layout: Layout) -> Table:
         name = names[hidden] if names else ""
         if not name and len(body) and not arrays.lengths(columns[hidden]).any():
             layout.decisions.append(f"column {hidden + 1}: left out (it is empty)")
-        elif names and _numbers_rows(names[hidden:], columns[hidden:], layout.keyed):
+        elif names and _numbers_rows(names[hidden:], columns[hidden], layout.keyed):
             layout.decisions.append(f"column {hidden + 1}: left out (unnamed row numbers)")
         else:
             break
         hidden += 1
-    if names and hidden and names[hidden:] == list(map(str, range(len(names) - hidden))):
+    if names and names[hidden:] == list(map(str, range(len(names) - hidden))):
         names = None
     return Table(
         layout.place,
@@ -274,10 +219,10 @@ def tabulate(body: Grid, layout: Layout) -> Table:
     )
 
 
-def _numbers_rows(names: list[str], columns: list[Any], keyed: bool) -> bool:
-    if not _ROW_NUMBER_NAMES.fullmatch(names[0]) or not arrays.matches(columns[0], r"\d+").all():
+def _numbers_rows(names: list[str], column: Any, keyed: bool) -> bool:
+    if not _ROW_NUMBER_NAMES.fullmatch(names[0]) or not arrays.matches(column, r"\d+").all():
         return False
     if keyed:
         # An unnamed index may be the key itself, unless the next column is one.
-        return len(names) > 2 and is_key_name(names[1]) and not is_key_name(names[0])
+        return len(names) > 2 and (is_key_name(names[1]) or names[1] == "0")
     return len(names) > 2 or is_key_name(names[1])

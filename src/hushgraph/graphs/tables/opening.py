@@ -31,6 +31,7 @@ _UNREAD = {
     b"%PDF-": "a PDF. Export the table as CSV",
     b"SQLite format 3\0": "an SQLite database. Export the table as CSV",
 }
+_COLUMNAR = {b"PAR1\x15": "parquet", b"PAR1\x19": "parquet", b"ARROW1\0": "arrow"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -52,9 +53,10 @@ class Content:
     data: bytes
     kind: str = "text"
     decisions: list[str] = field(default_factory=list)
+    sheet: str | None = None
 
     def text(self, encoding: str | None = None) -> str:
-        """The decoded text, with every line ending in a line feed alone."""
+        """The decoded text, without a byte-order mark."""
         if self.kind != "text":
             raise InputError(f"{self.place} is a file of type {self.kind}, and text is needed.")
         name, why = (encoding, "--encoding") if encoding else detect_encoding(self.data)
@@ -108,8 +110,12 @@ def opened(source: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
 def read_content(source: Any) -> Content:
     """Read a path, "-" or an open file. Compression is told from the bytes, not from the name."""
     if is_path(source):
-        with opened(source) as file:
-            return unpack(place_of(source), file.read())
+        book = re.fullmatch(r"(?is)(.+\.xls[xm])#(.+)", os.fspath(source))
+        book = None if os.path.lexists(source) else book
+        with opened(book[1] if book else source) as file:
+            content = unpack(place_of(source), file.read())
+        content.sheet = book[2] if book else None
+        return content
     data = source.read()
     place = str(getattr(source, "name", "the open file"))
     return unpack(place, data.encode() if isinstance(data, str) else data)
@@ -128,6 +134,11 @@ def packing_of(data: bytes) -> str | None:
     return next((name for name, magic in _PACKINGS.items() if re.match(magic, data[:300])), None)
 
 
+def is_plain(start: bytes) -> bool:
+    """Whether a file that starts so can be read line by line."""
+    return not packing_of(start) and not start.startswith((*_UNREAD, *_COLUMNAR))
+
+
 def unpack(place: str, data: bytes) -> Content:
     content = Content(place, Path(place).name, data)
     layers = 0
@@ -144,10 +155,7 @@ def unpack(place: str, data: bytes) -> Content:
             raise InputError(f"{place} is {what}.")
     if data.startswith(b"version https://git-lfs"):
         raise InputError(f"{place} is a Git LFS pointer, not the data. Run `git lfs pull`.")
-    if data.startswith((b"PAR1\x15", b"PAR1\x19")):
-        content.kind = "parquet"
-    elif data.startswith(b"ARROW1\0"):
-        content.kind = "arrow"
+    content.kind = next((k for m, k in _COLUMNAR.items() if data.startswith(m)), content.kind)
     return content
 
 

@@ -43,24 +43,19 @@ def read_table(
         from hushgraph.graphs.tables.frames import read_columnar
 
         return read_columnar(content, options)
-    layout = Layout(content.place, options, None, expect_header, folded(known), keyed)
-    layout.decisions = content.decisions
+    layout = Layout(content.place, options, expect_header, folded(known), keyed, content.decisions)
     if content.kind == "xlsx":
         from hushgraph.graphs.tables.workbook import read_sheet
 
-        return arrange(read_sheet(content), layout)
-    return read_delimited(content.text(options.encoding), layout)
+        return arrange(read_sheet(content, options), layout)
+    text, separator = settle_separator(content.text(options.encoding), layout)
+    return arrange(split(text, separator, layout.place), layout)
 
 
 def folded(known: Iterable[str | int | None]) -> set[str]:
     return {
         name.strip().casefold() for name in known if isinstance(name, str) and not name.isdigit()
     }
-
-
-def read_delimited(text: str, layout: Layout) -> Table:
-    text, separator = settle_separator(text, layout)
-    return arrange(split(text, separator, layout.place), layout)
 
 
 def settle_separator(text: str, layout: Layout) -> tuple[str, str]:

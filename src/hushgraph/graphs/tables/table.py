@@ -56,7 +56,7 @@ class Table:
         return f"column {name!r}" if name else f"column {index + self.hidden + 1}"
 
     def find(self, column: str | int, flag: str) -> int:
-        """The index of a column, given for `flag` by its header in any case or its position from 1."""
+        """A column's index, given for `flag` as a header in any case or a position from 1."""
         names, wanted = self.names or [], str(column).strip()
         folds: Sequence[Callable[[str], str]] = (str, str.casefold)
         for fold in folds if isinstance(column, str) else ():

@@ -1,0 +1,55 @@
+"""Graphs held by networkx and igraph, told by their methods so that neither is imported."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from hushgraph.core.errors import InputError
+from hushgraph.graphs.formats.declared import Declared, from_records
+from hushgraph.graphs.graph import Graph
+from hushgraph.graphs.tables.cells import cell_text
+from hushgraph.graphs.tables.numbers import shown
+from hushgraph.graphs.tables.table import by_position
+
+
+def read_graph_object(source: Any) -> Declared | None:
+    """None if `source` is no graph object."""
+    if isinstance(source, Graph):
+        plain = ((u, v, {}) for u, v in source.edges.tolist())
+        return _declared("the graph", dict(enumerate(source.names)), plain, False)
+    if hasattr(source, "adj") and hasattr(source, "is_multigraph"):
+        vertices = {node: node for node in source}
+        return _declared(
+            "the networkx graph", vertices, source.edges(data=True), source.is_directed()
+        )
+    if hasattr(source, "get_edgelist") and hasattr(source, "vs"):
+        names = source.vs["name"] if "name" in source.vs.attributes() else range(source.vcount())
+        values = {key: source.es[key] for key in source.es.attributes()}
+        edges = (
+            (u, v, {key: column[i] for key, column in values.items()})
+            for i, (u, v) in enumerate(source.get_edgelist())
+        )
+        return _declared("the igraph graph", dict(enumerate(names)), edges, source.is_directed())
+    if hasattr(source, "tocoo"):
+        raise InputError("cannot read a sparse matrix. Pass numpy.argwhere(matrix), its edges.")
+    return None
+
+
+def _declared(
+    place: str,
+    vertices: Mapping[Any, Any],
+    edges: Iterable[tuple[Any, Any, Mapping[Any, Any]]],
+    directed: bool,
+) -> Declared:
+    text = {key: cell_text(name) for key, name in vertices.items()}
+    names: dict[str, str] = {}
+    for name in text.values():
+        if not name:
+            raise InputError(f"{place} has a vertex with an empty or missing id. Name it.")
+        if name in names:
+            raise InputError(f"{place} has two vertices that read {shown(name)}. Rename one.")
+        names[name] = name
+    ends, attributes = [], []
+    for u, v, record in edges:
+        ends.append((text[u], text[v]))
+        attributes.append({str(key): cell_text(value) for key, value in record.items()})
+    return from_records(place, names, ends, attributes, by_position("edge"), directed)
