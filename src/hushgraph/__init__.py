@@ -7,14 +7,28 @@ from hushgraph.core.errors import HushgraphError, InputError, RefusedError, Serv
 
 if TYPE_CHECKING:
     from hushgraph.api.inspect import inspect
+    from hushgraph.api.views import Algorithm, PublicIndex, View
     from hushgraph.core.result import Result
 
 __version__ = "0.1.0"
 
-__all__ = ["HushgraphError", "InputError", "RefusedError", "Result", "ServerError", "inspect"]
+__all__ = [
+    "Algorithm",
+    "HushgraphError",
+    "InputError",
+    "PublicIndex",
+    "RefusedError",
+    "Result",
+    "ServerError",
+    "View",
+    "inspect",
+]
 
 # Loaded on first use, so that a command pays only for the feature that it runs.
 _HOMES = {
+    "Algorithm": "api.views",
+    "PublicIndex": "api.views",
+    "View": "api.views",
     "Result": "core.result",
     "inspect": "api.inspect",
 }

@@ -1,0 +1,29 @@
+// All-distances sketches ("PPG: A Public-Private Graph Evaluation Framework", Algorithm 7).
+#pragma once
+
+#include "overlay.hpp"
+
+namespace hush::views {
+
+// For each centre in turn, the vertices whose sketch holds it, nearest first.
+struct Clusters {
+    std::vector<int32_t> sizes;
+    std::vector<Vertex> members;
+    std::vector<double> distances;
+};
+
+// A vertex accepts a centre if fewer than k earlier centres are as near. Stops, with fewer clusters
+// than centres, once there are more than `most` entries.
+Clusters grow_clusters(const Graph& graph, const Vertex* centres, size_t k, size_t most);
+
+struct Lists {
+    std::vector<int64_t> offsets;
+    std::vector<int32_t> items;
+};
+
+// For each tag, the positions in `members` of the vertices that carry it, in ascending order.
+// Vertex v carries tags[offsets[v]] up to tags[offsets[v + 1]].
+Lists positions_by_tag(const Vertex* members, size_t count, const Guarded& offsets,
+                       const Guarded& tags, size_t tag_count);
+
+}  // namespace hush::views

@@ -1,0 +1,281 @@
+"""Search and analyse a public graph together with your own private edges."""
+
+import os
+import time
+from collections.abc import Iterable
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, TypeVar
+
+from hushgraph.core.errors import InputError
+from hushgraph.core.notes import note
+from hushgraph.core.result import Record, Result
+from hushgraph.core.text import did_you_mean
+from hushgraph.graphs.tables import ReadOptions
+from hushgraph.views.algorithms.answers import Answers
+from hushgraph.views.algorithms.cliques import Cliques
+from hushgraph.views.algorithms.dense import METRICS, Dense
+from hushgraph.views.algorithms.nearest import Nearest
+from hushgraph.views.algorithms.protocol import Algorithm, check, evaluate
+from hushgraph.views.algorithms.trees import Trees
+from hushgraph.views.combined import CombinedGraph
+from hushgraph.views.distances.sketches import MAX_SKETCH_SIZE
+from hushgraph.views.index import Index
+from hushgraph.views.inputs import as_id, read_inputs
+from hushgraph.views.private import PrivateGraph
+from hushgraph.views.public import build_public
+
+__all__ = ["Algorithm", "PublicIndex", "View"]
+
+MAX_KEYWORDS = 32
+_MAX_ROWS = 2**31
+
+Answer = TypeVar("Answer")
+
+
+class PublicIndex:
+    """The index of a public graph: one read-only file that serves every user.
+
+    >>> index = PublicIndex.build("public.csv", "public.idx", keywords="genres.json")
+    >>> view = PublicIndex("public.idx").attach([("ann", "bob")])
+    >>> view.nearest("jazz", start="ann").rows
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        """Open an index. It is mapped into memory, and read only where a query needs it."""
+        self._index = Index.open(Path(path))
+
+    @classmethod
+    def build(
+        cls,
+        graph: Any,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        keywords: Any = None,
+        vertex_weights: Any = None,
+        sketch_size: int = 3,
+        algorithms: Iterable[Algorithm[Any]] = (),
+        source: str | int | None = None,
+        target: str | int | None = None,
+        weight: str | int | bool | None = None,
+        keyword_column: str | int | None = None,
+        header: bool | None = None,
+        separator: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> "PublicIndex":
+        """Index a public graph, and write the index to `path` if there is one.
+
+        Args:
+            graph: A file, a networkx or igraph graph, a data frame or a list of edges.
+            keywords: A JSON file or a mapping from vertex to keywords, or a table of the two.
+            vertex_weights: The same with a number for each vertex, for Fraudar.
+            sketch_size: A larger one makes the index larger and its estimates better.
+            algorithms: Your own algorithms, whose arrays the index then holds too.
+            source, target, weight, keyword_column: Columns, where they are not detected.
+                `weight=False` ignores the edges' weights.
+            header, separator, encoding, decimal: How files are written, if that is not detected.
+        """
+        if not isinstance(sketch_size, Integral) or not 1 <= sketch_size <= MAX_SKETCH_SIZE:
+            raise InputError(f"--sketch-size {sketch_size!r}: give 1 to {MAX_SKETCH_SIZE}.")
+        algorithms = [*map(Dense, METRICS), *algorithms]
+        for algorithm in algorithms:
+            check(algorithm)
+        if path is not None:
+            _check_destination(Path(path), [graph, keywords, vertex_weights])
+        public = build_public(
+            read_inputs(
+                graph,
+                keywords,
+                vertex_weights,
+                source=source,
+                target=target,
+                weight=weight,
+                keyword_column=keyword_column,
+                options=ReadOptions(header, separator, encoding, decimal),
+            )
+        )
+        index = Index.build(public, int(sketch_size), algorithms)
+        if path is not None:
+            index.save(Path(path))
+            return cls(path)
+        unsaved = cls.__new__(cls)
+        unsaved._index = index
+        return unsaved
+
+    @property
+    def stats(self) -> Record:
+        """`vertices`, `edges`, `keywords`, `weighted`, `sketch_size` and `sketch_entries`."""
+        facts, sketches = self._index.public.facts, self._index.sketches
+        shown = {name: facts[name] for name in ("vertices", "edges", "keywords", "weighted")}
+        return Record(shown, sketch_size=sketches.size, sketch_entries=len(sketches))
+
+    def __repr__(self) -> str:
+        return f"<PublicIndex: {self.stats.vertices:,} vertices, {self.stats.edges:,} edges>"
+
+    def attach(
+        self,
+        private: Any = None,
+        *,
+        keywords: Any = None,
+        vertex_weights: Any = None,
+        source: str | int | None = None,
+        target: str | int | None = None,
+        weight: str | int | bool | None = None,
+        keyword_column: str | int | None = None,
+        header: bool | None = None,
+        separator: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> "View":
+        """Lay private edges, keywords and vertex weights over the public graph.
+
+        They take the forms that `build` does. They stay in the view: neither the index nor any
+        other view of it changes.
+        """
+        inputs = read_inputs(
+            private,
+            keywords,
+            vertex_weights,
+            source=source,
+            target=target,
+            weight=weight,
+            keyword_column=keyword_column,
+            options=ReadOptions(header, separator, encoding, decimal),
+        )
+        return View(CombinedGraph(self._index, PrivateGraph(self._index.public, inputs)))
+
+
+class View:
+    """One user's combined graph, from `PublicIndex.attach`.
+
+    The three searches return at most `k` rows, best first. With `approximate`, distances come from
+    the sketches and are never too short. `spanning` keeps only answers with a keyword vertex in
+    each graph, where a portal counts for both.
+    """
+
+    def __init__(self, graph: CombinedGraph) -> None:
+        self._graph = graph
+
+    @property
+    def portals(self) -> list[str]:
+        """The vertices that both graphs have."""
+        return self._graph.ids(self._graph.private.portals)
+
+    def __repr__(self) -> str:
+        private = self._graph.private
+        return (
+            f"<View: {len(private.edges()[0]):,} private edges, {len(private.portals):,} portals>"
+        )
+
+    def nearest(
+        self,
+        keyword: Any,
+        start: Any,
+        k: int = 10,
+        *,
+        approximate: bool = False,
+        spanning: bool = False,
+    ) -> Result:
+        """The closest vertices that carry a keyword, `start` included: vertex, distance."""
+        return self._timed(
+            Nearest((as_id(keyword),), _count(k), approximate, spanning, as_id(start))
+        )
+
+    def trees(
+        self,
+        keywords: Any,
+        within: float,
+        k: int = 10,
+        *,
+        approximate: bool = False,
+        spanning: bool = False,
+    ) -> Result:
+        """The roots within a distance of every keyword, by the sum of those distances.
+
+        The columns are root, total, and then the nearest vertex and its distance for each keyword.
+        """
+        return self._timed(
+            Trees(_words(keywords), _count(k), approximate, spanning, _limit(within))
+        )
+
+    def cliques(
+        self,
+        keywords: Any,
+        within: float,
+        k: int = 10,
+        *,
+        approximate: bool = False,
+        spanning: bool = False,
+    ) -> Result:
+        """A vertex for each keyword, with every pair within a distance, by the sum over the pairs.
+
+        The columns are total, and then a vertex for each keyword. Beyond two keywords every row is
+        valid and its total exact, but a better one may have been passed over.
+        """
+        search = Cliques(_words(keywords), _count(k), approximate, spanning, _limit(within))
+        return self._timed(search)
+
+    def dense(self, metric: str = "edges") -> Result:
+        """The vertices of the densest subgraph that peeling finds. See `stats.density`.
+
+        `metric` is "edges", "weighted" or "fraudar".
+        """
+        if metric not in METRICS:
+            hint = did_you_mean(str(metric), METRICS) or f" Give one of {', '.join(METRICS)}."
+            raise InputError(f"there is no metric {metric!r}.{hint}")
+        if self._graph.private.vertex_weights and metric != "fraudar":
+            note(f"the metric {metric!r} ignores vertex weights. Only 'fraudar' counts them.")
+        return self._timed(Dense(str(metric)))
+
+    def run(self, algorithm: Algorithm[Answer]) -> Answer:
+        """Evaluate an algorithm of your own, and return what its incremental step does."""
+        return evaluate(algorithm, self._graph)
+
+    def plot(self, result: Result, path: str | os.PathLike[str]) -> None:
+        """Draw one of this view's results as PNG, SVG or PDF, with its private edges marked."""
+        from hushgraph.views.plot import plot_answers
+
+        if not isinstance(result, Answers):
+            raise InputError("only a result of nearest, trees, cliques or dense can be drawn.")
+        plot_answers(self._graph, result, Path(path))
+
+    def _timed(self, algorithm: Algorithm[Answers]) -> Result:
+        started = time.perf_counter()
+        result = self.run(algorithm)
+        result.stats["seconds"] = time.perf_counter() - started
+        return result
+
+
+def _check_destination(path: Path, inputs: list[Any]) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot write {path}: it is a folder or a device. Give a file name.")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+    if any(
+        isinstance(i, str | os.PathLike) and Path(i).resolve() == path.resolve() for i in inputs
+    ):
+        raise InputError(f"the index would replace its own input, {path}. Give it another name.")
+
+
+def _count(k: Any) -> int:
+    if not isinstance(k, int | Integral) or k < 1:
+        raise InputError(f"-k {k!r} cannot be used. Give a whole number of rows, 1 or more.")
+    return min(int(k), _MAX_ROWS)
+
+
+def _limit(within: Any) -> float:
+    if not isinstance(within, Real) or not float(within) >= 0:
+        raise InputError(f"--within {within!r} cannot be used. Give a distance of 0 or more.")
+    return float(within)
+
+
+def _words(keywords: Any) -> tuple[str, ...]:
+    single = isinstance(keywords, str) or not isinstance(keywords, Iterable)
+    words = tuple(map(as_id, [keywords] if single else keywords))
+    if not 1 <= len(words) <= MAX_KEYWORDS:
+        raise InputError(f"a search takes 1 to {MAX_KEYWORDS} keywords, not {len(words):,}.")
+    for word in words:
+        if words.count(word) > 1:
+            raise InputError(f"the keyword {word!r} is given twice. Give each one once.")
+    return words

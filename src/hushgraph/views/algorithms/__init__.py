@@ -1,0 +1,1 @@
+"""The protocol that an algorithm follows, and the built-in algorithms."""

@@ -1,0 +1,160 @@
+"""Distances from the sketches. Each is the length of a real walk, so none is too short."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph._native import views as native
+from hushgraph.views.columns import NO_VERTICES, Column, Floats, Vertices, contains
+from hushgraph.views.distances.exact import FIRST_BUDGET, GROWTH, Exact
+from hushgraph.views.distances.sketches import Sketches
+from hushgraph.views.groups import Group, Root
+from hushgraph.views.private import PrivateGraph
+from hushgraph.views.public import both_ways
+
+_SKETCHES_KEPT = 64
+
+
+class Sketch(NamedTuple):
+    """Centres in ascending order, each with its distance to a group and the member that has it."""
+
+    centres: Vertices
+    distances: Floats
+    members: Vertices
+
+
+def _least(centres: Vertices, distances: Floats, members: Vertices) -> Sketch:
+    order = np.lexsort((distances, centres))
+    kept = order[np.diff(centres[order], prepend=-1) != 0]
+    return Sketch(centres[kept], distances[kept], members[kept])
+
+
+def _merged(*parts: tuple[Vertices, Floats, Vertices]) -> Sketch:
+    return _least(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+class Skeleton:
+    """The private edges, and an edge from each portal to each centre of its sketch.
+
+    A search in this small graph follows paths that cross between the two graphs any number of
+    times, and gives the portal distances without a table of every pair.
+    """
+
+    def __init__(self, sketches: Sketches, private: PrivateGraph, size: int) -> None:
+        self.sketches = sketches
+        owners, centres, distances = sketches.of(private.portals)
+        links = (private.portals[owners], centres, distances)
+        arcs = both_ways(*(np.concatenate(p) for p in zip(private.edges(), links, strict=True)))
+        no_offsets, no_targets = Column(np.zeros(1, np.int64)), Column(NO_VERTICES)
+        self._graph = native.Graph(
+            size, no_offsets.guarded, no_targets.guarded, None, *arcs, shortest=0, unit=False
+        )
+        self._vertices = np.union1d(private.vertices, centres)
+
+    def sketch(self, group: Group) -> Sketch:
+        """A group's sketch in the combined graph, less what its keyword's own sketch holds."""
+        owners, centres, distances = self.sketches.of(group.others)
+        parts = [(centres, distances, group.others[owners])]
+        if group.keyword is not None:
+            owners, members, distances = self.sketches.carriers_near(
+                group.keyword, self._vertices, 1
+            )
+            parts.append((self._vertices[owners], distances, members))
+        seeds = _merged(*parts)
+        ball = native.Ball(self._graph, seeds.centres, seeds.distances)
+        ball.grow(2**62, math.inf, False)
+        centres = np.sort(native.reached([ball], None))
+        distances, origins = ball.labels(centres)
+        return Sketch(centres, distances, seeds.members[seeds.centres.searchsorted(origins)])
+
+
+class Estimated:
+    """Answers the same questions as `Exact`, from the centres that two sketches share."""
+
+    def __init__(self, skeleton: Skeleton, exact: Exact) -> None:
+        self._skeleton, self._sketches, self._exact = skeleton, skeleton.sketches, exact
+        self._kept: dict[Group, Sketch] = {}
+        self.territory = exact.territory
+
+    def _sketch(self, group: Group) -> Sketch:
+        if group not in self._kept:
+            if len(self._kept) == _SKETCHES_KEPT:
+                self._kept.clear()
+            self._kept[group] = self._skeleton.sketch(group)
+        return self._kept[group]
+
+    def nearest(self, group: Group, vertices: Vertices, within: float) -> tuple[Floats, Vertices]:
+        """See `Exact.nearest`."""
+        owners, centres, steps = self._sketches.of(vertices)
+        owners, sketch = owners.astype(np.int32), self._sketch(group)
+        shared = contains(sketch.centres, centres)
+        places = sketch.centres.searchsorted(centres[shared])
+        parts = [(owners[shared], steps[shared] + sketch.distances[places], sketch.members[places])]
+        if group.keyword is not None:
+            entries, members, onward = self._sketches.carriers_near(group.keyword, centres, 1)
+            parts.append((owners[entries], steps[entries] + onward, members))
+        rows, lengths, members = _merged(*parts)
+        near = lengths <= within
+        distances, found = np.full(len(vertices), math.inf), np.full(len(vertices), -1, np.int32)
+        distances[rows[near]], found[rows[near]] = lengths[near], members[near]
+        return distances, found
+
+    def best(
+        self,
+        groups: Sequence[Group],
+        k: int,
+        within: float = math.inf,
+        ceiling: float = math.inf,
+        among: Group | None = None,
+    ) -> list[Root]:
+        """See `Exact.best`. Widens its choice of candidates until k of them qualify."""
+        breadth = k if among is not None and len(groups) == 1 else max(k, FIRST_BUDGET)
+        while True:
+            if among is None:
+                candidates, complete = self._around(groups, breadth, min(within, ceiling))
+            else:
+                candidates, complete = self._listed(groups[0], among, breadth, min(within, ceiling))
+            rows = np.array([self.nearest(group, candidates, within)[0] for group in groups]).T
+            totals = rows.sum(axis=1)
+            order = np.argsort(totals, kind="stable")[:k]
+            order = order[np.isfinite(totals[order]) & (totals[order] <= ceiling)]
+            if complete or len(order) == k:
+                columns = totals[order].tolist(), candidates[order].tolist(), rows[order].tolist()
+                return list(map(Root, *columns))
+            breadth *= GROWTH
+
+    def _around(self, groups: Sequence[Group], breadth: int, limit: float) -> tuple[Vertices, bool]:
+        """The likeliest roots of a short backward expansion, and whether there can be no others."""
+        balls = [self._exact.ball(group) for group in groups]
+        for ball in balls:
+            ball.grow(GROWTH * breadth, limit, False)
+        vertices = native.reached(balls, None)
+        bounds: NDArray[np.float64] = np.minimum(
+            [ball.labels(vertices)[0] for ball in balls], [[ball.radius] for ball in balls]
+        )
+        possible = np.flatnonzero(np.isfinite(bounds).all(axis=0) & (bounds.max(axis=0) <= limit))
+        chosen = possible[np.argsort(bounds.sum(axis=0)[possible], kind="stable")[:breadth]]
+        ended = any(ball.radius > limit or ball.radius == math.inf for ball in balls)
+        return vertices[chosen], ended and len(chosen) == len(possible)
+
+    def _listed(
+        self, group: Group, among: Group, breadth: int, limit: float
+    ) -> tuple[Vertices, bool]:
+        """The members of `among` that the sketches put nearest, and whether that is all of them."""
+        if among.keyword is None or len(among) <= breadth:
+            return among.vertices, True
+        if group.keyword is not None:
+            # Two keywords meet at centres that neither lists ahead of time.
+            met, complete = self._around([group, among], breadth, limit)
+            return met[contains(among.vertices, met)], complete
+        sketch = self._sketch(group)
+        owners, members, onward = self._sketches.carriers_near(
+            among.keyword, sketch.centres, breadth
+        )
+        vertices, lengths, _ = _least(members, sketch.distances[owners] + onward, members)
+        nearest = np.argsort(lengths, kind="stable")[:breadth]
+        nearest = nearest[lengths[nearest] <= limit]
+        return np.concatenate([vertices[nearest], among.others]), len(nearest) < breadth

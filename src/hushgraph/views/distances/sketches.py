@@ -1,0 +1,129 @@
+"""PageRank-ordered distance sketches (PADS) and keyword sketches (KPADS) of the public graph.
+
+An entry says that a member is at some distance from a centre. The entries are stored once, by
+centre and then by distance, and both kinds of sketch are ascending lists of entry numbers. A
+keyword's sketch thus lists, for each centre, all the keyword's vertices with the nearest first.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph._native import views as native
+from hushgraph.core.errors import InputError
+from hushgraph.views.columns import (
+    Column,
+    Columns,
+    Floats,
+    Lists,
+    Positions,
+    Vertices,
+    as_columns,
+    offsets_of,
+    spans,
+)
+from hushgraph.views.public import NO_ARCS, PublicGraph
+
+MAX_SKETCH_SIZE = 64
+
+_MAX_ENTRIES = 1_000_000_000
+_DAMPING = 0.85
+_ITERATIONS = 25
+
+
+class Sketches:
+    def __init__(self, public: PublicGraph, size: int, columns: Columns) -> None:
+        self.public, self.size, self.columns = public, size, columns
+        self._centres, self._members = columns["centres"], columns["members"]
+        self._distances = columns["distances"]
+        self._first, self._end = columns["first_entry"], columns["end_entry"]
+        self._by_vertex, self._by_keyword = Lists(columns, "vertex"), Lists(columns, "keyword")
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def of(self, vertices: Vertices) -> tuple[Positions, Vertices, Floats]:
+        """These vertices' sketches. For each entry: its vertex's place, a centre and a distance.
+
+        A vertex that is not public is its own only centre.
+        """
+        is_public = vertices < len(self.public)
+        public, new = np.flatnonzero(is_public), np.flatnonzero(~is_public)
+        owners, places = self._by_vertex.positions(vertices[public])
+        entries = self._by_vertex.items[places]
+        return (
+            np.concatenate([public[owners], new]),
+            np.concatenate([self._centres[entries], vertices[new]]),
+            np.concatenate([self._distances[entries], np.zeros(len(new))]),
+        )
+
+    def carriers_near(
+        self, keyword: int, centres: Vertices, most: int
+    ) -> tuple[Positions, Vertices, Floats]:
+        """A keyword's `most` nearest vertices for each centre: its place, a vertex, a distance."""
+        public = np.flatnonzero(centres < len(self.public))
+        listed = self._by_keyword[keyword]
+        starts = listed.searchsorted(self._first[centres[public]])
+        ends = listed.searchsorted(self._end[centres[public]])
+        owners, places = spans(starts, np.minimum(ends, starts + most))
+        entries = listed[places]
+        return public[owners], self._members[entries], self._distances[entries]
+
+
+def build_sketches(public: PublicGraph, size: int) -> Sketches:
+    count = len(public)
+    order = _by_pagerank(public)
+    graph = public.overlaid(count, NO_ARCS)
+    sizes, members, distances = native.grow_clusters(graph, order, size, _MAX_ENTRIES)
+    if len(sizes) < count:
+        raise InputError(
+            f"the sketches would pass the limit of {_MAX_ENTRIES:,} entries. Lower --sketch-size."
+        )
+    first, end = np.empty((2, count), np.int32)
+    offsets = offsets_of(sizes)
+    first[order], end[order] = offsets[:-1], offsets[1:]
+    arrays: dict[str, NDArray[Any]] = {
+        "centres": np.repeat(order, sizes),
+        "members": members,
+        "distances": distances,
+        "first_entry": first,
+        "end_entry": end,
+    }
+    itself = np.arange(count + 1), np.arange(count, dtype=np.int32)
+    arrays |= Lists.arrays("vertex", *_entries_by_tag(members, *itself, count))
+    carried = _keywords_by_vertex(public)
+    arrays |= Lists.arrays("keyword", *_entries_by_tag(members, *carried, len(public.keywords)))
+    return Sketches(public, size, as_columns(arrays))
+
+
+def _entries_by_tag(
+    members: Vertices, offsets: Positions, tags: NDArray[np.int32], tag_count: int
+) -> tuple[Positions, NDArray[np.int32]]:
+    return native.positions_by_tag(
+        members, Column(offsets).guarded, Column(tags).guarded, tag_count
+    )
+
+
+def _keywords_by_vertex(public: PublicGraph) -> tuple[Positions, NDArray[np.int32]]:
+    carriers = public.carriers.items[:]
+    keywords = np.repeat(np.arange(len(public.keywords)), np.diff(public.carriers.offsets))
+    pairs = np.sort(carriers.astype(np.int64) << 32 | keywords)
+    return offsets_of(np.bincount(carriers, minlength=len(public))), pairs.astype(np.int32)
+
+
+def _by_pagerank(public: PublicGraph) -> Vertices:
+    """The vertices, highest PageRank first."""
+    from scipy.sparse import csr_array
+
+    count = len(public)
+    offsets, targets = public.adjacency.offsets[:], public.adjacency.items[:]
+    links = csr_array((np.ones(len(targets), np.float32), targets, offsets), shape=(count, count))
+    share = (_DAMPING / np.maximum(np.diff(offsets), 1)).astype(np.float32)
+    rank = np.ones(count, np.float32)
+    for _ in range(_ITERATIONS):
+        rank = links @ (rank * share) + np.float32(1 - _DAMPING)
+    # Near ties are scattered. Taken in order along a ring or a grid, each centre would be the
+    # nearest so far to most vertices, and the sketches would grow with the square of the graph.
+    scattered = np.arange(count, dtype=np.uint32) * np.uint32(0x9E3779B1)
+    return np.lexsort((scattered, -np.round(np.log(rank), 2))).astype(np.int32)

@@ -1,0 +1,65 @@
+"""The index: the public graph, its sketches, and what each algorithm keeps about it."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hushgraph.core.errors import InputError
+from hushgraph.views import columns
+from hushgraph.views.columns import Column, Columns, section
+from hushgraph.views.distances.sketches import Sketches, build_sketches
+from hushgraph.views.public import PublicGraph
+
+
+class Index:
+    def __init__(self, public: PublicGraph, sketches: Sketches, kept: dict[str, Columns]) -> None:
+        self.public, self.sketches, self.kept = public, sketches, kept
+
+    @staticmethod
+    def build(public: PublicGraph, sketch_size: int, algorithms: Iterable[Any]) -> "Index":
+        kept: dict[str, Columns] = {}
+        for algorithm in algorithms:
+            if algorithm.name in kept:
+                raise InputError(f"two algorithms are named {algorithm.name!r}. Rename one.")
+            kept[algorithm.name] = _prepare(algorithm, public)
+        return Index(public, build_sketches(public, sketch_size), kept)
+
+    @staticmethod
+    def open(path: Path) -> "Index":
+        metadata, every = columns.load(path)
+        public = PublicGraph(metadata["graph"], section(every, "graph/"))
+        sketches = Sketches(public, metadata["sketch_size"], section(every, "sketches/"))
+        names = metadata["algorithms"]
+        return Index(public, sketches, {n: section(every, f"{i}/") for i, n in enumerate(names)})
+
+    def save(self, path: Path) -> None:
+        sections = {"graph": self.public.columns, "sketches": self.sketches.columns}
+        sections |= {str(i): kept for i, kept in enumerate(self.kept.values())}
+        every = {f"{key}/{name}": c for key, part in sections.items() for name, c in part.items()}
+        metadata = {
+            "graph": dict(self.public.facts),
+            "sketch_size": self.sketches.size,
+            "algorithms": list(self.kept),
+        }
+        columns.save(path, metadata, every)
+
+    def stored(self, algorithm: Any) -> Columns:
+        """An algorithm's arrays. If the file has none, they are made now and kept in memory."""
+        if algorithm.name not in self.kept:
+            self.kept[algorithm.name] = _prepare(algorithm, self.public)
+        return self.kept[algorithm.name]
+
+
+def _prepare(algorithm: Any, public: PublicGraph) -> Columns:
+    """Run an algorithm's public step. It is never shown a private graph."""
+    step = algorithm.partial if algorithm.mode == "analysis" else getattr(algorithm, "index", None)
+    made = step(public) if step else {}
+    arrays = {name: np.asarray(made[name]) for name in made} if hasattr(made, "keys") else None
+    if arrays is None or any(a.ndim != 1 or a.dtype.kind not in "biuf" for a in arrays.values()):
+        raise InputError(
+            f"the public step of {algorithm.name!r} must return a dict of one-dimensional arrays "
+            "of numbers, since the index stores them."
+        )
+    return {name: Column(array) for name, array in arrays.items()}
