@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 from hushgraph.core.errors import HushgraphError, InputError, RefusedError, ServerError
 
 if TYPE_CHECKING:
+    from hushgraph.api.budgets import budget, set_budget
     from hushgraph.api.inspect import inspect
+    from hushgraph.api.releases import Release, estimate, release
     from hushgraph.api.views import Algorithm, PublicIndex, View
     from hushgraph.core.result import Result
 
@@ -18,14 +20,24 @@ __all__ = [
     "InputError",
     "PublicIndex",
     "RefusedError",
+    "Release",
     "Result",
     "ServerError",
     "View",
+    "budget",
+    "estimate",
     "inspect",
+    "release",
+    "set_budget",
 ]
 
 # Loaded on first use, so that a command pays only for the feature that it runs.
 _HOMES = {
+    "Release": "api.releases",
+    "estimate": "api.releases",
+    "release": "api.releases",
+    "budget": "api.budgets",
+    "set_budget": "api.budgets",
     "Algorithm": "api.views",
     "PublicIndex": "api.views",
     "View": "api.views",

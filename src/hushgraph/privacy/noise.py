@@ -41,7 +41,7 @@ def discrete_laplace(scale: Fraction, size: int) -> NDArray[np.int64]:
 
 
 @lru_cache(maxsize=256)
-def padding_mean(epsilon: float, delta: float, sensitivity: int) -> int:
+def padding_mean(epsilon: float | Fraction, delta: float | Fraction, sensitivity: int) -> int:
     """The least μ for which `padding` is (ε, δ)-DP on a vector of this L1 sensitivity, Δ.
 
     Let two inputs differ by d, with |d|₁ ≤ Δ. An output that both can produce is at most
@@ -51,9 +51,10 @@ def padding_mean(epsilon: float, delta: float, sensitivity: int) -> int:
     S(a) S(b) ≥ S(a + b), and the worst d has all of Δ in one place. Hence δ = P[draw < Δ], exactly.
     """
     scale = _padding_scale(epsilon, delta, sensitivity)
+    allowed = _exact(delta)
 
     def suffices(mean: int) -> bool:
-        return _mass_below(sensitivity, mean, scale) <= Decimal(float(delta))
+        return _mass_below(sensitivity, mean, scale) <= allowed
 
     enough = sensitivity
     while not suffices(enough):
@@ -63,7 +64,9 @@ def padding_mean(epsilon: float, delta: float, sensitivity: int) -> int:
     return bisect_left(range(enough), True, key=suffices)
 
 
-def padding(epsilon: float, delta: float, sensitivity: int, size: int) -> NDArray[np.int64]:
+def padding(
+    epsilon: float | Fraction, delta: float | Fraction, sensitivity: int, size: int
+) -> NDArray[np.int64]:
     """Independent noise that is never negative, for counts that must stay upper bounds.
 
     A discrete Laplace of scale sensitivity / ε, centred on μ = `padding_mean` and truncated to
@@ -92,6 +95,10 @@ def _is_between(value: object, low: float, high: float) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and low < float(value) < high
 
 
+def _exact(value: float | Fraction) -> Fraction:
+    return value if isinstance(value, Fraction) else Fraction(float(value))
+
+
 def _too_much_noise() -> InputError:
     return InputError("the noise would not fit in 64-bit integers. Use a larger --epsilon.")
 
@@ -108,9 +115,11 @@ def _fit_word(scale: Fraction) -> Fraction:
     return Fraction(math.ceil(scale * denominator), denominator)
 
 
-def _padding_scale(epsilon: float, delta: float, sensitivity: int) -> Fraction:
+def _padding_scale(
+    epsilon: float | Fraction, delta: float | Fraction, sensitivity: int
+) -> Fraction:
     check_privacy(epsilon, delta)
-    return _fit_word(int(sensitivity) / Fraction(epsilon))
+    return _fit_word(int(sensitivity) / _exact(epsilon))
 
 
 def _mass_below(bound: int, mean: int, scale: Fraction) -> Decimal:

@@ -1,0 +1,265 @@
+"""Differentially private pattern counts: `release` and `estimate`."""
+
+import os
+import shutil
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from hushgraph.api.budgets import account_for, allowance, report_spending
+from hushgraph.core.errors import InputError, RefusedError
+from hushgraph.core.notes import note, warn
+from hushgraph.core.plotting import check_plot
+from hushgraph.core.result import Leak, Result
+from hushgraph.core.storage import replacing
+from hushgraph.core.text import format_bytes, parse_bytes
+from hushgraph.graphs.edges import read_edges
+from hushgraph.graphs.tables import ReadOptions
+from hushgraph.privacy import ledger
+from hushgraph.releases import published, publishing
+from hushgraph.releases.arguments import (
+    Attributes,
+    parse_requests,
+    public_vertices,
+    release_pattern,
+    whole_number,
+)
+from hushgraph.releases.plot import plot_estimates
+from hushgraph.releases.ranges import SIDES, match_ranges, read_ranges, typed_range
+from hushgraph.releases.records import Edges, node_attributes, select_edges
+from hushgraph.releases.summary import summarise
+
+FilePath = str | os.PathLike[str]
+
+DEFAULT_BINS = 64
+_OWNER_ONLY = (
+    "the sensitivity and the errors come from the private graph, without noise, "
+    "and are for the owner's eyes alone"
+)
+
+
+class Release(Result):
+    """What `release` returns. Its rows describe it, and `estimate` and `save` use it."""
+
+    _published: published.Published | None = None
+
+    def estimate(self, /, *bounds: str, **options: Any) -> Result:
+        """The same as `hushgraph.estimate` on this release."""
+        return estimate(self, *bounds, **options)
+
+    def save(self, path: FilePath) -> None:
+        """Write the file that `estimate` reads. Saving again costs no budget."""
+        with replacing(_destination(path)) as file:
+            self._contents().dump(file)
+
+    def _contents(self) -> published.Published:
+        if self._published is None:
+            raise InputError("this only explains a release. Make it without explain=True.")
+        return self._published
+
+
+def release(
+    graph: Any,
+    pattern: str,
+    *,
+    epsilon: float,
+    delta: float | None = None,
+    attributes: Any = None,
+    by: Attributes = (),
+    by_edge: Attributes = (),
+    vertices: int | None = None,
+    bins: int | Sequence[int] = DEFAULT_BINS,
+    branching: int | None = None,
+    dataset: str | None = None,
+    explain: bool = False,
+    output: FilePath | None = None,
+    memory_limit: str | int | None = None,
+    id_column: str | int | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    time: str | int | None = None,
+    weight: str | int | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> Release:
+    """Publish a pattern's count in every range of some attributes, with edge differential privacy.
+
+    Args:
+        graph: A file, or a networkx, igraph, pandas, Polars or Arrow object.
+        pattern: A connected pattern of up to 5 vertices, such as "triangle" or "a-b-c-a, c-d".
+        epsilon, delta: The privacy cost. Without `delta` the release is pure ε-DP.
+        attributes: The public vertices: a table with their ids in its first column. A networkx
+            graph's own node attributes are used if there is none.
+        by: Vertex attributes, as "age", ["age", "score=0:100"] or {"age": None, "score": (0, 100)}.
+        by_edge: Edge attributes, likewise. Each needs its public grid.
+        vertices: A public upper bound on the number of vertices, if there are no `attributes`.
+        bins: The most bins for each attribute, or a number for each of `by` and then `by_edge`.
+        branching: The trees' branching. By default, the one with the least expected error.
+        dataset: The name under which the cost is recorded. By default, the graph file's name.
+        explain: Only describe the release. Nothing is spent or written.
+        output: Where to write the release.
+        memory_limit: Such as "8GB". By default, most of the free memory.
+        id_column: The column of `attributes` that has the ids, if it is not the first.
+        source, target, time, weight, header, separator: How to read `graph`, if it is ambiguous.
+        encoding, decimal, date_order: How to read both files, if they are ambiguous.
+
+    Raises:
+        InputError: An input cannot be used. Nothing is spent.
+        RefusedError: The budget or the memory does not suffice. Nothing is spent.
+
+    Example:
+        >>> ages = release("friends.csv", "triangle", attributes="people.csv", by="age", epsilon=1)
+        >>> ages.estimate(age=(30, 50)).rows
+    """
+    started = perf_counter()
+    allowed = allowance(epsilon, delta)
+    shape = release_pattern(pattern)
+    options = ReadOptions(None, None, encoding, decimal, date_order)
+    on_vertices, on_edges = parse_requests(by, by_edge, bins, options)
+    branching = None if branching is None else whole_number(branching, "--branching", 2)
+    limit = None if memory_limit is None else parse_bytes(memory_limit, "--memory-limit")
+    path = None if output is None or explain else _destination(output, graph, attributes)
+    account = account_for(dataset, graph)
+
+    if attributes is None and on_vertices:
+        attributes = node_attributes(graph, on_vertices)
+    public = public_vertices(attributes, on_vertices, vertices, id_column, options, shape.size)
+    plan = publishing.make_plan(pattern.strip(), shape, public, on_edges, allowed, branching, limit)
+    cost = plan.mechanism.cost
+    if allowed.delta and not cost.delta:
+        note("pure ε-DP has the smaller error here, so it is used and no δ is spent.")
+    if not explain:
+        account.check(cost)
+        _check_disk(path, published.file_bytes(plan.axes))
+
+    listed = read_edges(
+        graph,
+        source_column=source,
+        target_column=target,
+        time=time,
+        weight=weight,
+        options=ReadOptions(header, separator, encoding, decimal, date_order),
+    )
+    edges = select_edges(listed, on_edges, len(listed.names) if public is None else public)
+    if explain:
+        result = _explain(plan, edges, account)
+    else:
+        result = _publish(plan, edges, account.dataset, path)
+    result.stats["seconds"] = perf_counter() - started
+    return result
+
+
+def estimate(
+    release: Release | FilePath,
+    /,
+    *bounds: str,
+    ranges: Any = None,
+    plot: FilePath | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    **named: Any,
+) -> Result:
+    """Estimate counts from a release. It needs no graph and spends nothing.
+
+    Args:
+        release: A release, or its file.
+        bounds, named: One range, as "age=30..50" or `age=(30, 50)`. Both ends are included, None
+            is an open end, and an attribute that is left out is unbounded.
+        ranges: Many ranges: a file or table with the columns NAME_from and NAME_to.
+        plot: Also draw the estimates in this .png, .svg or .pdf file.
+        separator, encoding, decimal, date_order: How to read `ranges`, if it is ambiguous.
+
+    Returns:
+        For each range: NAME_from and NAME_to as they were answered, widened to whole bins, then
+        `estimate`, and the 95% interval from `low` to `high`.
+
+    Example:
+        >>> estimate("ages.release", age=(30, 50)).to_pandas()
+    """
+    started = perf_counter()
+    if ranges is not None and (bounds or named):
+        raise InputError("give either one range or --ranges, not both.")
+    if plot is not None:
+        check_plot(Path(plot))
+    contents = (
+        release._contents() if isinstance(release, Release) else published.load(Path(release))
+    )
+    options = ReadOptions(None, separator, encoding, decimal, date_order)
+    if ranges is None:
+        table = typed_range(bounds, named, options)
+    else:
+        table = read_ranges(ranges, contents.axes, options)
+    matched = match_ranges(table, contents.axes)
+    answers = contents.answer([(one.firsts, one.lasts) for one in matched])
+    if plot is not None:
+        plot_estimates(Path(plot), contents, matched, answers)
+    columns = [f"{axis.name}_{side}" for axis in contents.axes for side in SIDES]
+    values = [
+        axis.shown(ends)
+        for axis, one in zip(contents.axes, matched, strict=True)
+        for ends in (one.lows, one.highs)
+    ]
+    return Result(
+        [*columns, "estimate", "low", "high"],
+        [*values, *(list(map(int, column)) for column in answers.tolist())],
+        published.leakage(contents.terms, contents.axes),
+        {"seconds": perf_counter() - started},
+    )
+
+
+def _destination(output: FilePath, *inputs: Any) -> Path:
+    path = Path(output)
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file. Give -o a file name.")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+    for given in inputs:
+        if isinstance(given, str | os.PathLike) and Path(given).resolve() == path.resolve():
+            raise InputError(f"-o {path} would overwrite an input. Give another name.")
+    return path
+
+
+def _check_disk(path: Path | None, size: int) -> None:
+    if path is not None and (free := shutil.disk_usage(path.parent).free) < size:
+        raise RefusedError(
+            f"{path} would take {format_bytes(size)}, and its disk has {format_bytes(free)} free. "
+            "Use fewer --bins, or another folder."
+        )
+
+
+def _explain(plan: publishing.Plan, edges: Edges, account: ledger.Account) -> Release:
+    terms = plan.terms(plan.mechanism.expected_sensitivity(edges.pairs))
+    lines, figures = summarise(plan, terms)
+    leakage = [Leak("this explanation", None, "public values only; nothing is spent")]
+    if terms.delta:
+        lines["do not share"] = _OWNER_ONLY
+        leakage = [Leak("this explanation", None, f"none: {_OWNER_ONLY}; nothing is spent")]
+    try:
+        account.check(plan.mechanism.cost)
+    except RefusedError as refusal:
+        warn(f"the release would be refused: {str(refusal).splitlines()[0]}")
+    return Release(["what", "value"], [list(lines), list(lines.values())], leakage, figures)
+
+
+def _publish(plan: publishing.Plan, edges: Edges, dataset: str, path: Path | None) -> Release:
+    purpose = f"{plan.title} by {', '.join(axis.name for axis in plan.axes)}"
+    # The draft is opened first, so that a folder that cannot be written to costs nothing. It stays
+    # empty until the spending is on disk.
+    with replacing(path) if path else nullcontext() as file:
+        contents = publishing.publish(plan, edges)
+        account = ledger.spend(dataset, plan.mechanism.cost, purpose)
+        if file is not None:
+            contents.dump(file)
+    report_spending(account)
+    lines, figures = summarise(plan, contents.terms)
+    leakage = published.leakage(contents.terms, contents.axes)
+    result = Release(["what", "value"], [list(lines), list(lines.values())], leakage, figures)
+    result._published = contents
+    return result

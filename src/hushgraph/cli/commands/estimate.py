@@ -1,0 +1,58 @@
+"""`hushgraph estimate`: answer ranges from a release."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hushgraph.cli import options
+from hushgraph.core.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(estimate)
+
+
+def estimate(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file from `hushgraph release`.")],
+    bounds: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME=LOW..HIGH]...", help="One range, such as age=30..50."),
+    ] = None,
+    ranges: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Many ranges, in columns NAME_from and NAME_to."),
+    ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also draw the estimates, as .png, .svg or .pdf."),
+    ] = None,
+    output: options.Output = None,
+    form: options.OutputFormat = None,
+    separator: options.Separator = None,
+    encoding: options.Encoding = None,
+    decimal: options.DecimalMark = None,
+    date_order: options.DateOrder = None,
+) -> None:
+    """Estimate counts in ranges from a release, with 95% intervals.
+
+    Ranges include both ends, and are widened to whole bins. An end or an attribute that is left out
+    is unbounded. This needs no graph and spends no budget.
+    """
+    from hushgraph.api import releases
+    from hushgraph.cli.output import choose_format, emit
+
+    if output is not None and output.resolve() == file.resolve():
+        raise InputError(f"-o {output} would overwrite the release. Give another name.")
+    form = choose_format(output, form)
+    result = releases.estimate(
+        file,
+        *bounds or (),
+        ranges=ranges,
+        plot=plot,
+        separator=separator,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+    )
+    emit(result, output, form)

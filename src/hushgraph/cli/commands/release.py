@@ -1,0 +1,117 @@
+"""`hushgraph release`: publish a pattern's counts for every range."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hushgraph.cli import options
+from hushgraph.core.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(release)
+
+
+def release(
+    graph: Annotated[str, typer.Argument(metavar="GRAPH", help="The private graph's file.")],
+    pattern: Annotated[
+        str, typer.Argument(metavar="PATTERN", help="Such as triangle, star4 or 'a-b-c-a, c-d'.")
+    ],
+    epsilon: Annotated[float, typer.Option(help="The privacy cost ε of this release.")],
+    delta: Annotated[
+        float | None,
+        typer.Option(help="Allow this δ, such as 1e-6, for far less noise. Default: pure ε-DP."),
+    ] = None,
+    attributes: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="The public vertices: a header, and ids in column 1."),
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=LOW:HIGH]", help="A vertex attribute to range over. Repeatable."
+        ),
+    ] = None,
+    by_edge: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LOW:HIGH", help="An edge attribute and its grid. Repeatable."),
+    ] = None,
+    vertices: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="A public bound on the vertices, without --attributes."),
+    ] = None,
+    bins: Annotated[
+        list[int] | None,
+        typer.Option(metavar="N", help="The most bins: once, or once an attribute. Default: 64."),
+    ] = None,
+    branching: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The trees' branching. Default: the least expected error."),
+    ] = None,
+    dataset: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The budget to draw on. Default: the graph file's name."),
+    ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Show the error and size to expect. Spends nothing.")
+    ] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the release here.")
+    ] = None,
+    form: Annotated[
+        options.Format | None, typer.Option("--format", help="How to print the summary.")
+    ] = None,
+    memory_limit: options.MemoryLimit = None,
+    id_column: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="The attributes' id column, if it is not the first."),
+    ] = None,
+    source: options.Source = None,
+    target: options.Target = None,
+    time: options.Time = None,
+    weight: options.Weight = None,
+    header: options.Header = None,
+    separator: options.Separator = None,
+    encoding: options.Encoding = None,
+    decimal: options.DecimalMark = None,
+    date_order: options.DateOrder = None,
+) -> None:
+    """Publish a pattern's counts for every range, with differential privacy.
+
+    Edges are protected. Vertex attributes are taken to be public. Anyone with the file can ask it
+    for ranges with `hushgraph estimate`, as often as they like.
+    """
+    from hushgraph.api import releases
+    from hushgraph.cli.output import choose_format, emit
+
+    if output is None and not explain:
+        raise InputError("add -o FILE for the release, or --explain to see its error first.")
+    form = choose_format(None, form)
+    result = releases.release(
+        graph,
+        pattern,
+        epsilon=epsilon,
+        delta=delta,
+        attributes=attributes,
+        by=by or (),
+        by_edge=by_edge or (),
+        vertices=vertices,
+        bins=bins or releases.DEFAULT_BINS,
+        branching=branching,
+        dataset=dataset,
+        explain=explain,
+        output=output,
+        memory_limit=memory_limit,
+        id_column=id_column,
+        source=source,
+        target=target,
+        time=time,
+        weight=weight,
+        header=header,
+        separator=separator,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+    )
+    emit(result, None, form)

@@ -1,0 +1,61 @@
+"""An attribute's bins, and how a range is matched to them. All of it is public."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.releases.values import DAY
+
+# The counting kernels hold a bin in 16 bits.
+MAX_BINS = 2**15 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Bin i holds the values from `lows[i]` to `highs[i]`, both included.
+
+    Attributes:
+        on_edges: Whether edges carry the attribute. Otherwise vertices do.
+        limits: The grid that the owner declared, if any. Nothing is known of values outside it.
+    """
+
+    name: str
+    on_edges: bool
+    lows: NDArray[Any]
+    highs: NDArray[Any]
+    limits: tuple[float, float] | None
+
+    def __len__(self) -> int:
+        return len(self.lows)
+
+    @property
+    def dates(self) -> bool:
+        return self.lows.dtype.kind == "i"
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return self.limits or (self.lows[0].item(), self.highs[-1].item())
+
+    def bins_of(self, values: NDArray[Any]) -> NDArray[np.int64]:
+        return np.searchsorted(self.lows, values, "right") - 1
+
+    def covering(
+        self, lows: NDArray[Any], highs: NDArray[Any]
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The first and last bin that each range touches. If it touches none, last < first."""
+        return np.searchsorted(self.highs, lows), self.bins_of(highs)
+
+    def shown(self, values: NDArray[Any]) -> list[Any]:
+        """Values as users write them: numbers, dates, or times in UTC if bins divide a day."""
+        if not self.dates:
+            return [int(v) if v.is_integer() and abs(v) < 2**53 else v for v in values.tolist()]
+        by_day = not (self.lows % DAY).any() and np.isin(self.highs % DAY, (0, DAY - 1)).all()
+        times = values.astype("datetime64[us]")
+        return (times.astype("datetime64[D]") if by_day else times).tolist()
+
+    def span(self, low: float, high: float) -> str:
+        """A range as `estimate` takes it."""
+        ends = self.shown(np.array([low, high], self.lows.dtype))
+        return "..".join(end.isoformat() if self.dates else str(end) for end in ends)

@@ -1,0 +1,148 @@
+"""A release as others get it: a noisy count and a variance for every range, and its file."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.core import storage
+from hushgraph.core.errors import InputError
+from hushgraph.core.result import Leak
+from hushgraph.core.text import counted
+from hushgraph.releases.axes import Axis
+from hushgraph.releases.layouts import Bins, range_count, range_index
+from hushgraph.releases.planning import node_variance
+
+_KIND = "release"
+_VERSION = 1
+_HEADER_BYTES = 1000
+
+
+class Terms(msgspec.Struct, frozen=True):
+    """How a release was made. `sensitivity` is noisy if `delta` is not 0. The rest is public."""
+
+    pattern: str
+    vertices: int | None
+    epsilon: float
+    delta: float
+    counts_epsilon: float
+    sensitivity: int
+    levels: int
+    scale: float
+    branching: list[int]
+
+
+class _Attribute(msgspec.Struct):
+    name: str
+    on_edges: bool
+    limits: tuple[int | float, int | float] | None
+
+
+class _Header(msgspec.Struct):
+    promise: list[str]
+    terms: Terms
+    attributes: list[_Attribute]
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    """All that a release holds.
+
+    Attributes:
+        estimates: Whole numbers, with an axis of all ranges for each attribute.
+        variances: For each attribute, each range's factor of the variance.
+    """
+
+    terms: Terms
+    axes: list[Axis]
+    estimates: NDArray[np.float64]
+    variances: list[NDArray[np.float32]]
+
+    def answer(self, ranges: Sequence[tuple[Bins, Bins]]) -> NDArray[np.float64]:
+        """Rows of estimates, lows and highs, for the first and last bins on each axis."""
+        empty = np.any([last < first for first, last in ranges], 0)
+        where = tuple(np.where(empty, 0, range_index(*bins)) for bins in ranges)
+        nodes = np.prod([v[i] for v, i in zip(self.variances, where, strict=True)], 0, np.float64)
+        estimate, reach = self.estimates[where], margin(nodes, self.terms.scale)
+        # No count is negative, so raising a value to zero only brings it nearer the truth.
+        return np.where(empty, 0, np.maximum([estimate, estimate - reach, estimate + reach], 0))
+
+    def dump(self, file: IO[bytes]) -> None:
+        attributes = [_Attribute(axis.name, axis.on_edges, axis.limits) for axis in self.axes]
+        header = _Header(promise(self.terms, self.axes), self.terms, attributes)
+        arrays: dict[str, NDArray[Any]] = {"estimates": self.estimates}
+        for i, (axis, variances) in enumerate(zip(self.axes, self.variances, strict=True)):
+            arrays |= {f"lows{i}": axis.lows, f"highs{i}": axis.highs, f"variances{i}": variances}
+        storage.dump(file, _KIND, _VERSION, msgspec.to_builtins(header), arrays)
+
+
+def load(path: Path) -> Published:
+    stored = storage.load(path, _KIND, _VERSION)
+    arrays = stored.arrays
+    try:
+        header = msgspec.convert(stored.metadata, _Header)
+        axes = [
+            Axis(a.name, a.on_edges, arrays[f"lows{i}"], arrays[f"highs{i}"], a.limits)
+            for i, a in enumerate(header.attributes)
+        ]
+        variances = [arrays[f"variances{i}"] for i in range(len(axes))]
+        shape = tuple(range_count(len(axis)) for axis in axes)
+        if not axes or not shape == arrays["estimates"].shape == tuple(map(len, variances)):
+            raise ValueError("its tables do not fit its bins")
+    except (KeyError, ValueError, msgspec.ValidationError) as error:
+        raise InputError(f"{path} is not a valid release ({error}). Ask for it again.") from None
+    return Published(header.terms, axes, arrays["estimates"], variances)
+
+
+def file_bytes(axes: Sequence[Axis]) -> int:
+    """The size of a release's file, to within about a kilobyte."""
+    ranges = [range_count(len(axis)) for axis in axes]
+    bins = sum(map(len, axes))
+    return 8 * math.prod(ranges) + 4 * sum(ranges) + 16 * bins + _HEADER_BYTES + 500 * len(axes)
+
+
+def margin(nodes: Any, scale: float) -> NDArray[np.float64]:
+    """Half the width of a 95% interval, for a variance of `nodes` times that of one draw.
+
+    The quantile of a sum of k Laplace draws falls from 2.118 standard deviations at k = 1 to the
+    normal 1.96. A fitted sum has weights of at most 1, so it is as near normal as `nodes` draws.
+    Errors are whole numbers, so a margin of h covers up to h + 1/2.
+    """
+    quantile = 1.96 + 0.16 / np.maximum(nodes, 1) ** 0.75
+    return np.abs(np.ceil(quantile * np.sqrt(nodes * node_variance(scale)) - 0.5))
+
+
+def promise(terms: Terms, axes: Sequence[Axis]) -> list[str]:
+    """What a release protects and what it does not, in words that travel with the file."""
+    return [f"{leak.what}: {leak.protection}" for leak in leakage(terms, axes)]
+
+
+def leakage(terms: Terms, axes: Sequence[Axis]) -> list[Leak]:
+    cost = f"ε = {terms.epsilon:.12g}" + (f", δ = {terms.delta:.12g}" if terms.delta else "")
+    leaks = [
+        Leak(
+            f"counts of {terms.pattern} in every range",
+            None,
+            f"edge differential privacy with {cost}, which protects whether a pair is joined",
+        )
+    ]
+    if terms.delta:
+        covered = f"noisy, and paid for within that {cost}"
+        leaks.append(Leak("bound on the local sensitivity", terms.sensitivity, covered))
+    if terms.vertices is not None:
+        leaks.append(Leak("bound on the number of vertices", terms.vertices, "public"))
+    for axis in axes:
+        protection = (
+            "the grid is public; a pair listed several times counts at its earliest or lowest "
+            "value in the grid; ε protects a pair's presence, and a change of its value costs 2ε"
+            if axis.on_edges
+            else "vertex attributes are public, and only edges are protected"
+        )
+        bins = f"{counted(len(axis), 'bin')} over {axis.span(*axis.extent)}"
+        leaks.append(Leak(axis.name, bins, protection))
+    return leaks

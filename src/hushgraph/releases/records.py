@@ -1,0 +1,193 @@
+"""The owner's files: the public vertices, and the private edges with the bin of each value."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.core.errors import InputError
+from hushgraph.core.notes import warn
+from hushgraph.core.text import counted
+from hushgraph.graphs.columns import ENDS, choose_columns
+from hushgraph.graphs.edges import EdgeList
+from hushgraph.graphs.tables import ReadOptions, Table, read_table
+from hushgraph.graphs.tables.numbers import shown
+from hushgraph.graphs.tables.times import is_date
+from hushgraph.releases.axes import Axis
+from hushgraph.releases.binning import Request, vertex_axis
+from hushgraph.releases.values import read_values
+
+
+@dataclass(frozen=True, eq=False)
+class Vertices:
+    """The public vertex set.
+
+    Attributes:
+        numbers: Each id's number, from 0. It is -1 for a vertex outside a declared grid.
+        bins: For each axis, the bin of each numbered vertex.
+    """
+
+    place: str
+    count: int
+    numbers: dict[str, int]
+    axes: list[Axis]
+    bins: list[NDArray[np.int64]]
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The private graph: each pair once, in shape (m, 2), and its value of each edge attribute."""
+
+    pairs: NDArray[np.int64]
+    values: list[NDArray[Any]]
+
+
+def read_vertices(
+    source: Any, requests: Sequence[Request], id_column: str | int | None, options: ReadOptions
+) -> Vertices:
+    known = [request.name for request in requests]
+    table = read_table(source, options, expect_header=True, known=known, keyed=True)
+    key = 0 if id_column is None else table.find(id_column, "--id-column")
+    if not len(table):
+        raise InputError(f"{table.place} lists no vertices. Give it a row for each.")
+    columns = [_vertex_values(table, request) for request in requests]
+    inside = np.ones(len(table), np.bool_)
+    for request, values in zip(requests, columns, strict=True):
+        inside &= _within(request, values, table.place, "vertex", "vertices")
+    numbers = np.where(inside, np.cumsum(inside) - 1, -1).tolist()
+    if not inside.any():
+        raise InputError(f"{table.place}: no vertex lies within all of the grids. Widen them.")
+    columns = [values[inside] for values in columns]
+    axes = [vertex_axis(*pair) for pair in zip(requests, columns, strict=True)]
+    return Vertices(
+        table.place,
+        int(inside.sum()),
+        dict(zip(_distinct_ids(table, key), numbers, strict=True)),
+        axes,
+        [axis.bins_of(values) for axis, values in zip(axes, columns, strict=True)],
+    )
+
+
+def node_attributes(graph: Any, requests: Sequence[Request]) -> Mapping[str, list[Any]] | None:
+    """The attributes that a networkx graph carries on its nodes, as a table."""
+    if not callable(getattr(getattr(graph, "nodes", None), "data", None)):
+        return None
+    columns = {" id": [str(node) for node in graph.nodes]}
+    for request in requests:
+        found = list(graph.nodes.data(request.name))
+        for node, value in found:
+            if value is None:
+                raise InputError(f"vertex {node!r} has no attribute {request.name!r}. Give it one.")
+        columns[request.name] = [value for _, value in found]
+    return columns
+
+
+def select_edges(listed: EdgeList, requests: Sequence[Request], vertices: Vertices | int) -> Edges:
+    """Drop the records outside the grid, then keep each pair once, at its lowest values.
+
+    In this order, what becomes of a pair depends on its own records alone.
+    """
+    place = listed.table.place
+    columns = [read_values(listed.table, _column(listed, r), r.dates) for r in requests]
+    kept = np.ones(len(listed), np.bool_)
+    for request, values in zip(requests, columns, strict=True):
+        kept &= _within(request, values, place, "record", "records")
+    ends = np.stack([listed.sources, listed.targets], 1)
+    if isinstance(vertices, Vertices):
+        ends = _numbered(listed, ends, kept, vertices)
+        kept &= (ends >= 0).all(1)
+    loops = kept & (ends[:, 0] == ends[:, 1])
+    rows = np.flatnonzero(kept & ~loops)
+    ends = np.sort(ends[rows], 1)
+    if isinstance(vertices, int) and np.count_nonzero(np.bincount(ends.ravel())) > vertices:
+        raise InputError(
+            f"{place} has more vertices than --vertices {vertices}. Give a larger round number "
+            "that you would publish anyway, not the exact count."
+        )
+    keys = ends[:, 0] * (ends.max(initial=0) + 1) + ends[:, 1]
+    order = np.argsort(keys)
+    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    if loops.any():
+        warn(f"{place}: dropped {counted(int(loops.sum()), 'self-loop')}.")
+    if repeats := len(rows) - len(firsts):
+        rule = ", at its earliest or lowest value" if requests else ""
+        warn(f"{place}: merged {counted(repeats, 'repeated edge')}. A pair counts once{rule}.")
+    lowest = [np.minimum.reduceat(values[rows[order]], firsts) for values in columns]
+    return Edges(ends[order[firsts]], lowest)
+
+
+def _vertex_values(table: Table, request: Request) -> NDArray[Any]:
+    column = table.find(request.name, request.flag)
+    first = next((cell for cell in table.strings(column, 100) if cell), "")
+    return read_values(table, column, request.dates if request.limits else is_date(first))
+
+
+def _distinct_ids(table: Table, column: int) -> list[str]:
+    ids = table.strings(column)
+    rows: dict[str, int] = {}
+    for row, name in enumerate(ids):
+        if not name:
+            raise InputError(f"{table.where(row)}: the vertex id is missing. Fill it in.")
+        if rows.setdefault(name, row) != row:
+            raise InputError(
+                f"{table.where(row)}: vertex {shown(name)} is also on {table.locate(rows[name])}.\n"
+                f"List each vertex once. If {table.title(column)} is not the id, add --id-column."
+            )
+    return ids
+
+
+def _within(
+    request: Request, values: NDArray[Any], place: str, noun: str, plural: str
+) -> NDArray[np.bool_]:
+    inside = request.holds(values)
+    if len(values) and not inside.any():
+        raise InputError(
+            f"{place}: no {noun} has its {request.name} within the grid of {request.flag}. "
+            "Check LOW:HIGH against the column's unit."
+        )
+    if outside := len(values) - int(inside.sum()):
+        warn(
+            f"{place}: dropped {counted(outside, noun, plural)} with {request.name} outside the "
+            "grid. This note is for the owner alone, and is not in the release."
+        )
+    return inside
+
+
+def _column(listed: EdgeList, request: Request) -> int:
+    """An edge attribute's column: by header or position, or else as the file's time or weight."""
+    table, name = listed.table, request.name.casefold()
+    role = "time" if request.dates and table.names is None else name
+    headed = name in (header.casefold() for header in table.names or ())
+    column = None
+    if role in ("time", "weight") and not headed and not name.isdecimal():
+        # Naming the time first sets its column aside, which leaves one for the weight.
+        want = {"time", role} if table.names is None and table.width > 3 else {role}
+        column = choose_columns(table, {}, want, listed.columns).get(role)
+    if column is None:
+        column = table.find(request.name, request.flag)
+    if column in (listed.columns[end] for end in ENDS):
+        raise InputError(
+            f"{request.flag} {request.name}: {table.title(column)} of {table.place} is read as an "
+            "end of the edges. Name the ends with --source and --target."
+        )
+    return column
+
+
+def _numbered(
+    listed: EdgeList, ends: NDArray[np.int64], kept: NDArray[np.bool_], vertices: Vertices
+) -> NDArray[np.int64]:
+    unknown = -2
+    numbers = np.array([vertices.numbers.get(name, unknown) for name in listed.names], np.int64)
+    missing = (numbers[ends] == unknown) & kept[:, None]
+    if missing.any():
+        row, end = np.argwhere(missing)[0]
+        others = len(np.unique(ends[missing])) - 1
+        nor = f", nor {'is' if others == 1 else 'are'} {counted(others, 'other')}" if others else ""
+        raise InputError(
+            f"{listed.where(row)}: vertex {shown(listed.names[ends[row, end]])} is not in "
+            f"{vertices.place}{nor}.\nList every vertex there, with its id in the first column "
+            "or in --id-column."
+        )
+    return numbers[ends]

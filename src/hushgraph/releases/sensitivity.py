@@ -1,0 +1,84 @@
+"""How much one edge can change a pattern's count, and how much edges can change that in turn.
+
+The sensitivity of order k is the most occurrences that contain k given pairs, once those pairs are
+added to the graph. Order 1 is the local sensitivity, and one edge moves order k by at most order
+k + 1. Adding an edge only adds occurrences, each to one cell, so a grid of counts has the same L1
+sensitivity as their total.
+"""
+
+import math
+from collections import defaultdict
+from functools import lru_cache
+from itertools import combinations, permutations
+from typing import NamedTuple
+
+from hushgraph.patterns import Pattern
+from hushgraph.patterns.symmetry import automorphism_count
+
+Edges = tuple[tuple[int, int], ...]
+
+
+class Limits(NamedTuple):
+    """Upper bounds on a graph: its vertices, a vertex's neighbours, and those that two share."""
+
+    vertices: int
+    degree: int
+    shared: int
+
+
+def global_sensitivity(pattern: Pattern, vertices: int) -> int:
+    """The occurrences that contain one edge of the complete graph."""
+    embeddings = 2 * len(pattern.edges) * math.perm(vertices - 2, pattern.size - 2)
+    return embeddings // automorphism_count(pattern)
+
+
+def order_bound(pattern: Pattern, order: int, limits: Limits) -> int:
+    """An upper bound on the sensitivity of this order, for every graph within `limits`.
+
+    An embedding that covers the given pairs maps some edges of the pattern onto them. Those edges
+    have the pairs' shape, and map in as many ways as that shape has symmetries.
+    """
+    embeddings = max(
+        symmetries * sum(_completions(pattern, given, limits) for given in alike)
+        for symmetries, alike in _shapes(pattern, order)
+    )
+    return embeddings // automorphism_count(pattern)
+
+
+def _completions(pattern: Pattern, given: Edges, limits: Limits) -> int:
+    """A bound on the ways to place the other vertices, once the ends of `given` are placed."""
+    near = [
+        {u for u in pattern.neighbours(v) if (min(u, v), max(u, v)) not in given}
+        for v in range(pattern.size)
+    ]
+
+    def choices(vertex: int, placed: set[int]) -> int:
+        # Placed vertices that are known to be among the candidates are no longer free.
+        anchors = near[vertex] & placed
+        bounds = [limits.vertices - len(placed)]
+        bounds += [limits.degree - len(near[u] & placed) for u in anchors]
+        bounds += [
+            limits.shared - len(near[u] & near[v] & placed) for u, v in combinations(anchors, 2)
+        ]
+        return max(min(bounds), 0)
+
+    def ways(placed: set[int]) -> int:
+        free = set(range(pattern.size)) - placed
+        return min((choices(v, placed) * ways(placed | {v}) for v in free), default=1)
+
+    return ways({end for edge in given for end in edge})
+
+
+@lru_cache(maxsize=256)
+def _shapes(pattern: Pattern, order: int) -> list[tuple[int, list[Edges]]]:
+    """The sets of `order` edges, grouped by shape, with each shape's number of symmetries."""
+    groups: dict[tuple[Edges, int], list[Edges]] = defaultdict(list)
+    for given in combinations(pattern.edges, order):
+        ends = sorted({end for edge in given for end in edge})
+        namings = (dict(zip(ends, names, strict=True)) for names in permutations(range(len(ends))))
+        forms = [
+            tuple(sorted((min(name[u], name[v]), max(name[u], name[v])) for u, v in given))
+            for name in namings
+        ]
+        groups[min(forms), forms.count(min(forms))].append(given)
+    return [(symmetries, alike) for (_, symmetries), alike in groups.items()]
