@@ -1,0 +1,59 @@
+"""How much memory a job may take, and how much this process has taken."""
+
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_SHARE_OF_FREE = 0.8
+_PROCESS = Path("/proc/self")
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+def default_memory_limit() -> int:
+    """Most of the bytes that are free now, on the machine and under a container's limit."""
+    import psutil
+
+    return int(_SHARE_OF_FREE * min([psutil.virtual_memory().available, *_room_in_cgroups()]))
+
+
+def reset_peak() -> None:
+    """Start `peak_bytes` again from the present use. Only Linux can; elsewhere the peak stays."""
+    with suppress(OSError):
+        (_PROCESS / "clear_refs").write_text("5")
+
+
+def peak_bytes() -> int:
+    """This process's largest resident size since `reset_peak`, or else since it started."""
+    with suppress(OSError):
+        if found := re.search(rb"VmHWM:\s*(\d+) kB", (_PROCESS / "status").read_bytes()):
+            return int(found[1]) * 1024
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else peak * 1024
+
+
+def _room_in_cgroups() -> list[int]:
+    """The bytes left under each limit of this process's control group and its ancestors."""
+    folders = [_CGROUPS]
+    with suppress(OSError):
+        if own := re.search(r"^0::/(.+)$", (_PROCESS / "cgroup").read_text(), re.MULTILINE):
+            folders += [_CGROUPS / group for group in (Path(own[1]), *Path(own[1]).parents)]
+    files = [(folder, "memory.max", "memory.current", "inactive_file") for folder in folders]
+    files.append(
+        (
+            _CGROUPS / "memory",
+            "memory.limit_in_bytes",
+            "memory.usage_in_bytes",
+            "total_inactive_file",
+        )
+    )
+    room = []
+    for folder, limit, used, cache in files:
+        # A group with no limit has no such file, or "max" in it.
+        with suppress(OSError, ValueError):
+            left = int((folder / limit).read_text()) - int((folder / used).read_text())
+            counters = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+            room.append(max(0, left + int(counters.get(cache, 0))))
+    return room
