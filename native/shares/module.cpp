@@ -1,5 +1,8 @@
-#include <nanobind/nanobind.h>
+#include "arrays.hpp"
 
-#include "simd.hpp"
-
-NB_MODULE(shares, module) { module.def("uses_avx2", &hush::use_avx2); }
+NB_MODULE(shares, module) {
+    module.def("uses_avx2", &hush::use_avx2);
+    bind_planes(module);
+    bind_permutations(module);
+    bind_quicksort(module);
+}

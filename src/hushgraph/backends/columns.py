@@ -53,7 +53,7 @@ class Column:
     def _secret(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("a secret column has no value here; only Backend.reveal opens one")
 
-    __bool__ = __iter__ = _secret
+    __bool__ = __iter__ = __array__ = _secret
 
     def _like(self, parts: Array) -> Self:
         return type(self)(parts, self.width)
@@ -208,7 +208,9 @@ class Number(Column):
         return self * np.arange(len(self), dtype=self.parts.dtype) if len(self.parts) else self * 1
 
     def narrowed(self, width: int = 32) -> "Number":
-        """The values modulo 2**width."""
+        """The values modulo 2**width. Widening takes `Backend.to_word` and `to_number`."""
+        if width > self.width:
+            raise ValueError("shares of a number cannot be widened locally")
         return Number(self.parts.astype(dtype_for(width), copy=False), width)
 
 

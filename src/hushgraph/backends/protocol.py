@@ -161,7 +161,7 @@ class Backend(ABC):
     def permute(
         self, permutation: Permutation, columns: Sequence[AnyColumn], rows: int | None = None
     ) -> list[AnyColumn]:
-        """The columns reordered, and cut to their first `rows`. Short ones are padded with zeros."""
+        """The columns, padded with zeros if short, reordered and cut to their first `rows`."""
 
     @abstractmethod
     def unpermute(

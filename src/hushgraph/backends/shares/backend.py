@@ -1,0 +1,162 @@
+"""The backend that each of the three servers runs."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hushgraph.backends.columns import (
+    AnyColumn,
+    Array,
+    Column,
+    Number,
+    Word,
+    pack_all,
+    unpack_all,
+    width_for,
+)
+from hushgraph.backends.protocol import (
+    Backend,
+    Key,
+    Permutation,
+    aligned,
+    bundle,
+    key_words,
+    unbundle,
+)
+from hushgraph.backends.shares import comparison, conversion, routing, shuffling, sorting
+from hushgraph.backends.shares.dealing import Layout
+from hushgraph.backends.shares.halves import blank_number, flag_halves, replicate
+from hushgraph.backends.shares.party import Party
+from hushgraph.backends.shares.ring import Ring
+from hushgraph.privacy.leakage import SHUFFLED
+
+Exported = dict[str, tuple[Layout, Array]]
+
+
+class SharesBackend(Backend):
+    """Computes on two of three shares. All three servers must make the same calls in order."""
+
+    parts = 2
+
+    def __init__(self, ring: Ring) -> None:
+        super().__init__()
+        self._party = Party(ring)
+
+    @property
+    def rounds(self) -> int:
+        return self._party.rounds
+
+    @property
+    def bytes_sent(self) -> int:
+        return self._party.bytes_sent
+
+    def both_each(self, pairs: Sequence[tuple[Word, Word]]) -> list[Word]:
+        return conversion.both_each(self._party, pairs)
+
+    def multiply_each(self, pairs: Sequence[tuple[Number, Number]]) -> list[Number]:
+        products = []
+        for left, right in pairs:
+            x, y = left.parts, right.parts
+            parts = np.empty(np.broadcast_shapes(x.shape, y.shape), x.dtype)
+            np.multiply(x[0], y[0] + y[1], out=parts[0])
+            parts[0] += np.multiply(x[1], y[0], out=parts[1])
+            products.append(Number(parts, left.width))
+        self._party.reshare([product.parts for product in products], additive=True)
+        return products
+
+    def equal(self, left: Key, right: Key) -> Word:
+        return comparison.equal(self._party, *aligned(left, right))
+
+    def less(self, left: Key, right: Key) -> Word:
+        return comparison.less(self._party, *aligned(left, right))
+
+    def to_number(self, word: Word, width: int) -> Number:
+        return conversion.to_number(self._party, word, width)
+
+    def to_word(self, number: Number, width: int) -> Word:
+        return conversion.to_word(self._party, number, width)
+
+    def count(self, flag: Word) -> Number:
+        lead = self._party.next_lead()
+        half = flag_halves(self._party, lead, flag, 64).sum(keepdims=True)
+        return replicate(self._party, lead, [half], [blank_number(64)], 1)[0]
+
+    def permute(
+        self, permutation: Permutation, columns: Sequence[AnyColumn], rows: int | None = None
+    ) -> list[AnyColumn]:
+        return self._move(permutation, columns, rows, backwards=False)
+
+    def unpermute(
+        self, permutation: Permutation, columns: Sequence[AnyColumn], rows: int | None = None
+    ) -> list[AnyColumn]:
+        return self._move(permutation, columns, rows, backwards=True)
+
+    def _move(
+        self,
+        permutation: Permutation,
+        columns: Sequence[AnyColumn],
+        rows: int | None,
+        backwards: bool,
+    ) -> list[AnyColumn]:
+        if not columns:
+            return []
+        rows = permutation.size if rows is None else min(rows, permutation.size)
+        words, numbers = bundle(columns)
+        moved = shuffling.move(self._party, permutation, [*words, *numbers], rows, backwards)
+        return unbundle(moved, columns)
+
+    def shuffle(self, rows: int) -> Permutation:
+        return shuffling.fresh(self._party, self._party.next_lead(), rows)
+
+    def sort(self, key: Key) -> tuple[Permutation, list[Word]]:
+        self._report_shuffled()
+        words = key_words(key)
+        # Ties are broken before the shuffle. Breaking them after it would show the equal keys.
+        distinct = [*words, self.positions(len(words[0]))]
+        permutation, ordered = sorting.sort_distinct(self._party, pack_all(distinct))
+        return permutation, unpack_all(ordered, [word.width for word in distinct])[:-1]
+
+    def placement(self, destinations: Number) -> Permutation:
+        self._report_shuffled()
+        return shuffling.placement(self._party, destinations)
+
+    def compaction(self, flag: Word) -> Permutation:
+        self._report_shuffled()
+        return shuffling.compaction(self._party, flag)
+
+    def marks(self, flag: Word, destinations: Number, size: int) -> Word:
+        flag, destinations = flag[:size], destinations[:size].narrowed()
+        if not len(flag):
+            return flag.zeros(size)
+        distance = destinations - self.number(1, 32, len(flag)).times_position()
+        [moves] = self.mask(flag, [self.to_word(distance, width_for(size))])
+        return routing.marks(self._party, flag, moves, size)
+
+    def _report_shuffled(self) -> None:
+        if SHUFFLED not in self.report:
+            self.report.append(SHUFFLED)
+
+    def _open(self, column: Column) -> Array:
+        missing = np.empty(len(column), column.parts.dtype)
+        sent = np.ascontiguousarray(column.parts[1])
+        self._party.exchange(to_previous=[sent], from_next=[missing])
+        return column.add_parts(column.add_parts(column.parts[0], sent), missing)
+
+    def export(self, columns: Mapping[str, Column]) -> tuple[Exported, Exported]:
+        """This server's share of each column and of each pending check, for the client alone.
+
+        The shares are masked afresh, so together they show the values and nothing else.
+        """
+        checks, self.checks = self.checks, {}
+        if checks:
+            passed = self.both(*checks.values())
+            columns = {name: self.mask(passed, [column])[0] for name, column in columns.items()}
+        return self._single_shares(columns), self._single_shares(checks)
+
+    def _single_shares(self, columns: Mapping[str, Column]) -> Exported:
+        shares = {}
+        for name, column in columns.items():
+            additive, share = isinstance(column, Number), column.parts[0].copy()
+            self._party.conceal(share, additive, np.empty_like(share))
+            shares[name] = (("number" if additive else "word", column.width), share)
+        return shares

@@ -1,0 +1,85 @@
+"""Secrets that two servers hold between them, one half each, while the third holds nothing.
+
+Shuffles and bit conversions pass through this form, since it moves a third of the bytes.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hushgraph.backends.columns import Array, Column, Number, Word, dtype_for
+from hushgraph.backends.shares.party import Party
+
+
+def replicate(
+    party: Party, first: int, halves: Sequence[Array], like: Sequence[Column], rows: int
+) -> list[Any]:
+    """Fresh replicated shares of what server `first` and the next hold in halves.
+
+    The two shares of the third server come from its streams. The holders take those off their
+    halves and swap what remains, which is uniform to each of them.
+
+    Cost: one round, and two messages for each column.
+    """
+    role = party.role(first)
+    shares = [np.empty((2, rows), column.parts.dtype) for column in like]
+    for parts in shares:
+        if role != 1:
+            party.with_previous.fill(parts[0])
+        if role != 0:
+            party.with_next.fill(parts[1])
+    if role == 2:
+        party.exchange()
+    else:
+        triples = list(zip(like, halves, shares, strict=True))
+        sent = [column.subtract_parts(half, parts[role]) for column, half, parts in triples]
+        joint = [parts[1 - role] for parts in shares]
+        swap(party, role, sent, joint)
+        for column, own, other in zip(like, sent, joint, strict=True):
+            column.add_parts(other, own, out=other)
+    for column, parts in zip(like, shares, strict=True):
+        if column.width < 8 * parts.itemsize:
+            parts &= (1 << column.width) - 1
+    return [type(column)(parts, column.width) for column, parts in zip(like, shares, strict=True)]
+
+
+def swap(party: Party, role: int, sent: Sequence[Array], received: Sequence[Array]) -> None:
+    """One round between the first holder (role 0) and the second."""
+    if role == 0:
+        party.exchange(to_next=sent, from_next=received)
+    else:
+        party.exchange(to_previous=sent, from_previous=received)
+
+
+def flag_halves(party: Party, first: int, flag: Word, width: int) -> Array:
+    """Additive halves of a flag, for server `first` and the next. The third gets no rows.
+
+    The third server knows t, the XOR of its two shares, and the holders know the other share b.
+    The flag is t(1 - 2b) + b, so the third server splits t and each holder scales its part.
+
+    Cost: one round and one message.
+    """
+    role, dtype = party.role(first), dtype_for(width)
+    if role == 2:
+        rest = party.with_next.draw(len(flag), dtype)
+        np.subtract(flag.parts[0] ^ flag.parts[1], rest, out=rest)
+        party.exchange(to_previous=[rest])
+        return np.empty(0, dtype)
+    half = np.empty(len(flag), dtype)
+    if role == 0:
+        party.with_previous.fill(half)
+        party.exchange()
+    else:
+        party.exchange(from_next=[half])
+    known = flag.parts[1 - role].view(np.int8)
+    signed = half.view(f"<i{half.itemsize}")
+    signed *= 1 - 2 * known
+    if role == 0:
+        signed += known
+    return half
+
+
+def blank_number(width: int) -> Number:
+    """A number of no rows, to tell `replicate` the kind of its result."""
+    return Number(np.empty((2, 0), dtype_for(width)), width)

@@ -1,0 +1,105 @@
+"""One server's place in the ring: its keys, its traffic, and the resharing behind every product.
+
+The scheme is that of "High-Throughput Semi-Honest Secure Three-Party Computation with an Honest
+Majority" (Araki et al., 2016).
+"""
+
+import secrets
+from collections.abc import Sequence
+
+import numpy as np
+
+from hushgraph._native import shares as kernels
+from hushgraph.backends.columns import Array
+from hushgraph.backends.shares.randomness import KEY_BYTES, Stream
+from hushgraph.backends.shares.ring import Ring
+
+
+class Party:
+    """The keys and counters of one job.
+
+    Attributes:
+        with_previous, with_next: The streams that this server has in common with each neighbour.
+            The third stream is unknown to it.
+    """
+
+    def __init__(self, ring: Ring) -> None:
+        self.rounds = self.bytes_sent = self._turn = 0
+        self._ring = ring
+        own = np.frombuffer(secrets.token_bytes(KEY_BYTES), np.uint8)
+        received = np.empty_like(own)
+        self.exchange(to_previous=[own], from_next=[received])
+        self.with_previous, self.with_next = Stream(own.tobytes()), Stream(received.tobytes())
+
+    def exchange(self, **arrays: Sequence[Array]) -> None:
+        """One round. Takes the arguments of `Ring.exchange`, or none for a server that sits out."""
+        self.rounds += 1
+        for direction in ("to_next", "to_previous"):
+            self.bytes_sent += sum(array.nbytes for array in arrays.get(direction, ()))
+        if arrays:
+            self._ring.exchange(**arrays)
+
+    def next_lead(self) -> int:
+        """Who takes the first role in a lopsided step. Servers take turns, to share the load."""
+        self._turn += 1
+        return self._turn % 3
+
+    def role(self, lead: int) -> int:
+        """0 for the leading server, 1 for the next and 2 for the one after."""
+        return (self._ring.party - lead) % 3
+
+    def conceal(self, third: Array, additive: bool, scratch: Array) -> None:
+        """Add this server's part of a fresh sharing of zero, in place.
+
+        A third of a product depends on the shares that formed it. With this mask it is uniform to
+        each other server, which lacks one of the two streams.
+        """
+        if additive:
+            self.with_previous.fill(scratch)
+            third += scratch
+            self.with_next.fill(scratch)
+            third -= scratch
+        else:
+            self.with_previous.xor(third, scratch)
+            self.with_next.xor(scratch, third)
+
+    def reshare(self, pending: Sequence[Array], additive: bool = False) -> None:
+        """Turn three-way sharings into replicated ones, in place, in one round.
+
+        Each array holds this server's third in its first line, and gets the next server's in its
+        second.
+        """
+        for parts in pending:
+            self.conceal(parts[0], additive, parts[1])
+        self.exchange(to_previous=[p[0] for p in pending], from_next=[p[1] for p in pending])
+
+    def both(self, x: Array, y: Array) -> Array:
+        """The AND of two stacks of bit planes."""
+        product = np.zeros(x.shape, np.uint64)
+        kernels.add_cross_terms(x, y, product[0])
+        self.reshare([product])
+        return product
+
+    def open_third(self, third: Array) -> Array:
+        """Open a three-way XOR sharing to all servers in one round, using up `third`."""
+        before, after = np.empty_like(third), np.empty_like(third)
+        self.conceal(third, False, before)
+        self.exchange(
+            to_next=[third], to_previous=[third], from_next=[after], from_previous=[before]
+        )
+        return third ^ before ^ after
+
+    def share_own(self, lead: int, values: Array) -> Array:
+        """XOR shares of values that only the leading server knows. The others pass any as many."""
+        parts = np.zeros((2, len(values)), values.dtype)
+        role = self.role(lead)
+        if role == 0:
+            self.with_next.fill(parts[1])
+            np.bitwise_xor(values, parts[1], out=parts[0])
+            self.exchange(to_previous=[parts[0]])
+        elif role == 1:
+            self.with_previous.fill(parts[0])
+            self.exchange()
+        else:
+            self.exchange(from_next=[parts[1]])
+        return parts

@@ -1,0 +1,73 @@
+"""Sorting by a secret shuffle and then a quicksort whose comparisons are opened.
+
+After "Practically Efficient Multi-party Sorting Protocols from Comparison Sort Algorithms"
+(Hamada et al., 2012). The keys are made distinct before the shuffle, so what is opened is a
+uniform permutation, whatever the data.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hushgraph._native import shares as kernels
+from hushgraph.backends.columns import Array, Word
+from hushgraph.backends.protocol import Permutation
+from hushgraph.backends.shares import shuffling
+from hushgraph.backends.shares.comparison import first_difference
+from hushgraph.backends.shares.party import Party
+from hushgraph.backends.shares.planes import plane_words, spans
+from hushgraph.backends.tuning import CHUNK_ROWS, pivots_for
+
+# Long keys are put in the current order every few levels, so that reading them stays in the cache.
+_LEVELS_IN_PLACE = 4
+
+
+def sort_distinct(party: Party, key: Sequence[Word]) -> tuple[Permutation, list[Word]]:
+    """Cost: about 1.3 n log n comparisons. Reveals: a uniform permutation."""
+    rows = len(key[0])
+    shuffle = shuffling.fresh(party, party.next_lead(), rows)
+    order, ordered = quicksort(party, shuffling.move(party, shuffle, key, rows, backwards=False))
+    return shuffling.followed_by(party, shuffle, order), ordered
+
+
+def quicksort(party: Party, key: list[Word]) -> tuple[Array, list[Word]]:
+    """The public order that sorts shuffled, distinct keys, and the sorted keys."""
+    rows = len(key[0])
+    origin, order = np.arange(rows, dtype=np.uint32), np.arange(rows, dtype=np.uint32)
+    runs = np.array([0, rows] if rows > 1 else [], np.uint32)
+    level = 0
+    while len(runs):
+        unsorted = int((runs[1::2] - runs[::2]).sum())
+        pivots = pivots_for(unsorted)
+        left, right = np.empty((2, kernels.count_pairs(runs, pivots)), np.uint32)
+        kernels.list_pairs(order, runs, pivots, left, right)
+        below = np.empty(len(left), np.uint8)
+        for start in range(0, len(left), CHUNK_ROWS):
+            chunk = slice(start, start + CHUNK_ROWS)
+            below[chunk] = _compare(party, key, left[chunk], right[chunk])
+        del left, right
+        remaining = np.empty(rows, np.uint32)
+        runs = remaining[: kernels.split_runs(order, runs, pivots, below, remaining)].copy()
+        level += 1
+        if not len(runs) or (
+            level % _LEVELS_IN_PLACE == 0 and unsorted > max(CHUNK_ROWS, rows / 2)
+        ):
+            key[:] = [_reordered(word, order) for word in key]
+            origin, order = shuffling.gathered(origin, order), np.arange(rows, dtype=np.uint32)
+    return origin, key
+
+
+def _compare(party: Party, key: Sequence[Word], left: Array, right: Array) -> Array:
+    width = sum(word.width for word in key)
+    same, value = np.empty((2, 2, width, plane_words(len(left))), np.uint64)
+    for word, span in spans(key):
+        kernels.slice_pairs(word.parts, left, right, same[:, span], value[:, span])
+    opened = party.open_third(first_difference(party, same, value))
+    return np.unpackbits(opened.view(np.uint8), count=len(left), bitorder="little")
+
+
+def _reordered(word: Word, order: Array) -> Word:
+    parts = np.empty_like(word.parts)
+    for share in range(2):
+        kernels.gather(word.parts[share], order, parts[share])
+    return Word(parts, word.width)

@@ -1,0 +1,19 @@
+"""Where the shares backend trades rounds against bytes. Costing reads the same choices."""
+
+# Rows compared at once. Not a power of two, which would put all planes in the same cache sets.
+CHUNK_ROWS = 977 * 256
+
+# A level of quicksort takes more pivots until it has about this many comparisons.
+LEVEL_COMPARISONS = 32_768
+
+# From this many rows on, bytes cost more than rounds.
+LONG_COLUMN = 32_768
+
+
+def radix_for(rows: int) -> int:
+    """The planes that a comparison reduces to one at each level."""
+    return 4 if rows >= 2 * LONG_COLUMN else 2
+
+
+def pivots_for(unsorted_rows: int) -> int:
+    return max(1, LEVEL_COMPARISONS // unsorted_rows)

@@ -1,0 +1,221 @@
+"""Every backend step against plain Python, on shares and in the enclave."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hushgraph.backends.plain import PlainPermutation
+from hushgraph.backends.tuning import CHUNK_ROWS, LONG_COLUMN
+from hushgraph.core.errors import RefusedError
+from tests.support.backends import BACKENDS, numbers, run, words
+
+pytestmark = pytest.mark.parametrize("kind", BACKENDS)
+few = settings(max_examples=15)
+ROWS = st.sampled_from([0, 1, 2, 3, 7, 64, 65, 256, 257, 700])
+WIDTHS = st.sampled_from([1, 2, 7, 8, 9, 13, 16, 31, 32, 33, 63, 64])
+SEEDS = st.integers(0, 1000)
+
+
+def draw(seed, rows, width):
+    """Values with many ties and both extremes."""
+    rng = np.random.default_rng(seed)
+    values = rng.integers(0, 1 << width, rows, np.uint64)
+    common = np.array([0, 1, (1 << width) - 1, (1 << width) >> 1], np.uint64)
+    return np.where(rng.random(rows) < 0.5, rng.choice(common, rows), values)
+
+
+def lists(done):
+    return [column.tolist() for column in done.values.values()]
+
+
+@few
+@given(ROWS, WIDTHS, SEEDS)
+def test_bitwise_steps(kind, rows, width, seed):
+    x, y, f = draw(seed, rows, width), draw(seed + 1, rows, width), draw(seed + 2, rows, 1)
+
+    def steps(b, x, y, f):
+        return [b.both(x, y), b.either(x, y), ~x, *b.select(f, [x], [y]), x.running(), x.parity()]
+
+    done = run(kind, steps, x=words(x, width), y=words(y, width), f=words(f, 1))
+    expected = [x & y, x | y, x ^ ((1 << width) - 1), np.where(f, x, y)]
+    expected += [np.bitwise_xor.accumulate(x), np.bitwise_count(x) & 1]
+    assert lists(done) == [column.tolist() for column in expected]
+
+
+@few
+@given(ROWS, st.sampled_from([32, 64]), SEEDS)
+def test_arithmetic(kind, rows, width, seed):
+    x, y, f = draw(seed, rows, width), draw(seed + 1, rows, width), draw(seed + 2, rows, 1)
+
+    def steps(b, x, y, f):
+        return [b.multiply(x, y), x * 3 - y + 5, x.running(), *b.mask(f, [x]), b.count(f)]
+
+    done = run(kind, steps, x=numbers(x, width), y=numbers(y, width), f=words(f, 1))
+    expected = [x * y, x * 3 - y + 5, x.cumsum(), x * f, f.sum(keepdims=True)]
+    assert lists(done) == [(column & ((1 << width) - 1)).tolist() for column in expected]
+
+
+def check_comparisons(kind, rows, widths, seed):
+    left, right = ([draw(seed + s + i, rows, w) for i, w in enumerate(widths)] for s in (0, 9))
+    secrets = {
+        f"c{i}": words(c, w) for i, (c, w) in enumerate(zip(left + right, widths * 2, strict=True))
+    }
+
+    def steps(b, **columns):
+        x, y = list(columns.values())[: len(widths)], list(columns.values())[len(widths) :]
+        return [b.equal(x, y), b.less(x, y), b.less(x, [word[:1] for word in y] if rows else y)]
+
+    xs, ys = (list(zip(*(c.tolist() for c in side), strict=True)) for side in (left, right))
+    pairs = list(zip(xs, ys, strict=True))
+    expected = [[x == y for x, y in pairs], [x < y for x, y in pairs], [x < ys[0] for x in xs]]
+    assert lists(run(kind, steps, **secrets)) == expected
+
+
+@few
+@given(ROWS, st.lists(WIDTHS, min_size=1, max_size=3), SEEDS)
+def test_comparisons(kind, rows, widths, seed):
+    check_comparisons(kind, rows, widths, seed)
+
+
+def test_comparisons_across_chunks(kind):
+    check_comparisons(kind, CHUNK_ROWS + 70, [3, 19], 0)
+
+
+def check_conversions(kind, rows, width, wide, seed):
+    x, y = draw(seed, rows, width), draw(seed + 1, rows, wide)
+    low = min(width, wide)
+    done = run(
+        kind,
+        lambda b, x, y: [b.to_number(x, wide), b.to_word(y, low)],
+        x=words(x, width),
+        y=numbers(y, wide),
+    )
+    assert lists(done) == [(x & ((1 << wide) - 1)).tolist(), (y & ((1 << low) - 1)).tolist()]
+
+
+@settings(max_examples=30)
+@given(ROWS, WIDTHS, st.sampled_from([32, 64]), SEEDS)
+def test_conversions(kind, rows, width, wide, seed):
+    check_conversions(kind, rows, width, wide, seed)
+
+
+@pytest.mark.parametrize(("width", "wide"), [(13, 32), (64, 64)])
+def test_conversions_of_long_columns(kind, width, wide):
+    check_conversions(kind, LONG_COLUMN + 5, width, wide, 0)
+
+
+def check_sort(kind, rows, widths, seed):
+    key = [draw(seed + i, rows, width) for i, width in enumerate(widths)]
+
+    def steps(b, **key):
+        permutation, ordered = b.sort(list(key.values()))
+        [moved] = b.permute(permutation, [b.positions(rows)])
+        return [moved, *b.unpermute(permutation, [moved]), *ordered]
+
+    done = run(kind, steps, **{f"k{i}": words(key[i], width) for i, width in enumerate(widths)})
+    order = np.lexsort(key[::-1])
+    assert lists(done) == [order.tolist(), list(range(rows)), *(k[order].tolist() for k in key)]
+
+
+@few
+@given(ROWS, st.lists(WIDTHS, min_size=1, max_size=3), SEEDS)
+def test_sort_is_stable(kind, rows, widths, seed):
+    check_sort(kind, rows, widths, seed)
+
+
+def test_sort_of_a_long_column(kind):
+    check_sort(kind, CHUNK_ROWS + 9000, [9], 0)
+
+
+@few
+@given(ROWS, WIDTHS, SEEDS)
+def test_stored_and_computed_permutations(kind, rows, width, seed):
+    order = np.random.default_rng(seed).permutation(rows)
+    x, y, half = draw(seed, rows, width), draw(seed, rows, 64), rows // 2
+
+    def steps(b, stored, places, x, y):
+        return [
+            *b.permute(stored, [x, y]),
+            *b.unpermute(stored, [x, y]),
+            *b.permute(b.placement(places), [x]),
+            *b.permute(stored, [x[:half]], half),
+            *b.unpermute(stored, [y[:half]], half),
+        ]
+
+    secrets = {"stored": PlainPermutation(order), "places": numbers(order, 32)}
+    done = run(kind, steps, **secrets, x=words(x, width), y=numbers(y))
+    back, front = np.argsort(order), np.arange(rows) < half
+    expected = [x[order], y[order], x[back], y[back], x[back]]
+    expected += [(x * front)[order][:half], (y * front)[back][:half]]
+    assert lists(done) == [column.tolist() for column in expected]
+
+
+def test_shuffle_is_uniform(kind):
+    def steps(b):
+        return [b.permute(b.shuffle(3), [b.positions(3)])[0] for _ in range(600)]
+
+    orders, counts = np.unique(lists(run(kind, steps)), axis=0, return_counts=True)
+    assert len(orders) == 6
+    # Five degrees of freedom: a uniform shuffle passes but for a chance of one in ten million.
+    assert ((counts - 100) ** 2 / 100).sum() < 41
+
+
+@few
+@given(ROWS, SEEDS)
+def test_compaction_keeps_the_order(kind, rows, seed):
+    flag = draw(seed, rows, 1)
+    done = run(kind, lambda b, f: b.permute(b.compaction(f), [b.positions(rows)]), f=words(flag, 1))
+    [order] = lists(done)
+    assert order[: int(flag.sum())] == np.flatnonzero(flag).tolist()
+    assert sorted(order) == list(range(rows))
+
+
+@settings(max_examples=40)
+@given(ROWS, st.sampled_from([1, 2, 63, 64, 65, 300, 1024, 5000, 70_000]), st.data())
+def test_scatter(kind, rows, size, data):
+    real = data.draw(st.integers(0, min(rows, size)))
+    seed = data.draw(SEEDS)
+    places = draw(seed, rows, 32)
+    places[:real] = np.sort(np.random.default_rng(seed).choice(size, real, replace=False))
+    x = draw(seed, rows, 13)
+    done = run(
+        kind,
+        lambda b, flag, places, x, y: b.scatter(flag, places, [x, y], size),
+        flag=words(np.arange(rows) < real, 1),
+        places=numbers(places, 32),
+        x=words(x, 13),
+        y=numbers(x),
+    )
+    expected = np.zeros(size, np.uint64)
+    expected[places[:real]] = x[:real]
+    assert lists(done) == [expected.tolist()] * 2
+
+
+def test_reveal_writes_the_report(kind):
+    def steps(b, x):
+        assert b.reveal(x.total(), "the sum", "exact").tolist() == [12]
+        return []
+
+    for backend in run(kind, steps, x=numbers([3, 4, 5])).backends:
+        assert backend.report == [("the sum", 12, "exact")]
+
+
+def test_require_fails_the_query(kind):
+    def steps(b, flag):
+        b.require(flag, "no good")
+        return flag
+
+    assert lists(run(kind, steps, flag=words([1, 1, 1], 1))) == [[1, 1, 1]]
+    with pytest.raises(RefusedError, match="no good"):
+        run(kind, steps, flag=words([1, 0, 1], 1))
+
+
+def test_a_column_has_no_value(kind):
+    def steps(_, x):
+        for convert in (bool, int, list, np.asarray):
+            with pytest.raises(TypeError):
+                convert(x)
+        return []
+
+    run(kind, steps, x=words([1], 1))

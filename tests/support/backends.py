@@ -1,0 +1,131 @@
+"""Running one function on a backend, with the three servers as threads of this process."""
+
+import queue
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hushgraph.backends.costing import costing
+from hushgraph.backends.plain import PlainNumber, PlainWord
+from hushgraph.backends.shares import dealing
+from hushgraph.backends.shares.backend import SharesBackend
+from hushgraph.core.errors import RefusedError
+from hushgraph.operators.table import Table
+
+BACKENDS = ["shares", "enclave"]
+
+
+class Abandoned(Exception):
+    """Another server's thread has failed."""
+
+
+class QueueRing:
+    """A `Ring` over queues, which keeps what it receives and insists that both ends agree."""
+
+    def __init__(self, party, queues):
+        self.party, self.queues, self.received = party, queues, []
+
+    def exchange(self, *, to_next=(), to_previous=(), from_next=(), from_previous=()):
+        after, before = (self.party + 1) % 3, (self.party + 2) % 3
+        for peer, arrays in ((after, to_next), (before, to_previous)):
+            for array in arrays:
+                assert array.flags.c_contiguous
+                self.queues[self.party, peer].put(array.tobytes())
+        for peer, arrays in ((after, from_next), (before, from_previous)):
+            for array in arrays:
+                assert array.flags.c_contiguous
+                message = self.queues[peer, self.party].get(timeout=120)
+                if message is None:
+                    raise Abandoned
+                array[...] = np.frombuffer(message, array.dtype).reshape(array.shape)
+                self.received.append(message)
+
+
+@dataclass
+class Run:
+    """What the client opened, and for shares each server's backend and received messages."""
+
+    values: dict
+    backends: list
+    received: list = field(default_factory=list)
+
+
+def on_three(work, backend_type=SharesBackend):
+    """Call `work(party, backend)` on three threads. Returns results, backends and messages."""
+    queues = {(a, b): queue.SimpleQueue() for a in range(3) for b in range(3)}
+    rings = [QueueRing(party, queues) for party in range(3)]
+
+    def serve(ring):
+        try:
+            backend = backend_type(ring)
+            return work(ring.party, backend), backend
+        except BaseException:
+            for waiting in queues.values():
+                waiting.put(None)
+            raise
+
+    with ThreadPoolExecutor(3) as pool:
+        futures = [pool.submit(serve, ring) for ring in rings]
+    for error in (future.exception() for future in futures):
+        if error and not isinstance(error, Abandoned):
+            raise error
+    results, backends = zip(*(future.result() for future in futures), strict=True)
+    return results, list(backends), [ring.received for ring in rings]
+
+
+def run(kind, function, backend_type=SharesBackend, **secrets):
+    """Call `function(backend, **secrets)`, and open the column, list, dict or table it returns."""
+    if kind == "enclave":
+        from hushgraph.backends.enclave import EnclaveBackend, load
+
+        backend = EnclaveBackend()
+        columns = _named(function(backend, **{n: load(plain) for n, plain in secrets.items()}))
+        _enforce({message: flag.parts[0] for message, flag in backend.checks.items()})
+        return Run({name: column.parts[0] for name, column in columns.items()}, [backend])
+    shares = {name: dealing.split(plain) for name, plain in secrets.items()}
+
+    def work(party, backend):
+        own = {n: dealing.adopt(layout, parts[party]) for n, (layout, parts) in shares.items()}
+        return backend.export(_named(function(backend, **own)))
+
+    exported, backends, received = on_three(work, backend_type)
+    values, checks = (join_exported(side) for side in zip(*exported, strict=True))
+    _enforce(checks)
+    return Run(values, backends, received)
+
+
+def join_exported(exported):
+    return {
+        name: dealing.join(layout, [shares[name][1] for shares in exported])
+        for name, (layout, _) in exported[0].items()
+    }
+
+
+def cost(function, **secrets):
+    """What costing predicts for the call that `run` makes."""
+    with costing() as backend:
+        function(backend, **{name: backend.blank(plain) for name, plain in secrets.items()})
+    return backend.cost
+
+
+def words(values, width):
+    return PlainWord(np.array(values, np.uint64), width)
+
+
+def numbers(values, width=64):
+    return PlainNumber(np.array(values, np.uint64), width)
+
+
+def _named(result):
+    if isinstance(result, Table):
+        return {"valid": result.valid, **result.columns}
+    if isinstance(result, dict):
+        return result
+    return dict(enumerate(result if isinstance(result, list | tuple) else [result]))
+
+
+def _enforce(checks):
+    for message, passed in checks.items():
+        if not passed.all():
+            raise RefusedError(message)
