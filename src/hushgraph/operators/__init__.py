@@ -1,0 +1,1 @@
+"""Relational operators on secret tables, written once against the backend protocol."""

@@ -1,0 +1,69 @@
+"""Repeating each row a secret number of times."""
+
+from collections.abc import Mapping
+
+from hushgraph.backends.columns import Number, Word, concatenate, width_for
+from hushgraph.backends.protocol import Backend
+from hushgraph.core.errors import RefusedError
+from hushgraph.operators.table import TOO_MANY_ROWS, Size, Table
+
+MOST_ROWS = 2**31 - 2
+
+
+def settle(backend: Backend, total: Number, size: Size) -> tuple[int, Word]:
+    """The rows to give a result of `total` real ones, and a flag that they fit.
+
+    The query fails if they do not.
+    """
+    rows = size if isinstance(size, int) else size(total)
+    if rows > MOST_ROWS and backend.parts:
+        raise RefusedError(f"a step needs more than {MOST_ROWS:,} rows. Ask a narrower question.")
+    if rows + 1 >> total.width:
+        return rows, backend.word(1, 1)
+    fits = backend.less(backend.to_word(total, total.width), backend.word(rows + 1, total.width))
+    backend.require(fits, TOO_MANY_ROWS)
+    return rows, fits
+
+
+def expand(backend: Backend, table: Table, counts: Number, size: Size) -> Table:
+    """Each real row `counts` times in a run, in order, and then null rows of zeros up to `size`.
+
+    The counts must not sum to 2**width or more. To number the copies, give the table a column of
+    each row's first position (a running sum of the counts), and take it from the position.
+
+    Cost: one compaction of the input, and one scatter to the output. Reveals: what `size` does.
+    """
+    [counts] = backend.mask(table.valid, [counts])
+    rows, _ = settle(backend, counts.total(), size)
+    present = ~backend.is_zero(backend.to_word(counts, min(counts.width, width_for(rows + 1))))
+    return repeat_rows(backend, Table(present, table.columns), counts.narrowed(), rows)
+
+
+def repeat_rows(
+    backend: Backend,
+    table: Table,
+    counts: Number,
+    rows: int,
+    filler: Mapping[str, int] | None = None,
+) -> Table:
+    """`expand` for 32-bit counts that are positive on just the real rows, and fit `rows`.
+
+    The null rows of the result hold `filler`'s value in the columns that it names, else zero.
+    """
+
+    # A last row of filler starts where the real rows end, and covers the rest.
+    def closed(name: str) -> Number | Word:
+        column, value = table[name], (filler or {}).get(name, 0)
+        last = column.zeros(1) + value if isinstance(column, Number) else column.zeros(1) ^ value
+        return concatenate([column, last])
+
+    placed = concatenate([table.valid, backend.word(1, 1)])
+    starts = concatenate([counts.zeros(1), counts.running()])
+    source = Table(table.valid.resized(len(placed)), {name: closed(name) for name in table.columns})
+    together = backend.compaction(placed)
+    front = source.adding({"": starts})
+    front = front.together(lambda columns: backend.permute(together, columns, rows + 1))
+    placed = concatenate([backend.word(1, 1), front.valid[:-1]])
+    steps = front.without([""]).each(lambda column: column.differences())
+    steps = steps.together(lambda columns: backend.scatter(placed, front[""], columns, rows + 1))
+    return steps.each(lambda column: column[:rows].running())
