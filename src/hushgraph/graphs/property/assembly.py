@@ -1,0 +1,206 @@
+"""From parts to a graph: nodes are split by their labels, and ids become rows."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from hushgraph.core.errors import InputError
+from hushgraph.graphs.property.column import Column
+from hushgraph.graphs.property.graph import EdgeTable, NodeTable, PropertyGraph
+from hushgraph.graphs.property.inference import read_column
+from hushgraph.graphs.property.parts import DEFAULT_LABEL, DEFAULT_TYPE, EdgePart, NodePart, Parts
+from hushgraph.graphs.tables import Table, arrays
+from hushgraph.graphs.tables.numbers import shown
+from hushgraph.graphs.tables.table import by_position
+
+# Each table is planned and padded by itself, so a column of labels must not make one for each row.
+MAX_TABLES = 10_000
+
+_SIDES = ("source", "target")
+_Rows = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class _Space:
+    """An id space: each id with its node's table and row, and a table for edges that have none."""
+
+    ids: Any
+    tables: _Rows
+    rows: _Rows
+    first_table: int
+
+
+def assemble(parts: Parts) -> PropertyGraph:
+    nodes: list[NodeTable] = []
+    spaces = _declared_nodes(parts.nodes, nodes) if parts.nodes else _named_nodes(parts, nodes)
+    edges = [table for part in parts.edges for table in _edge_tables(part, spaces)]
+    return PropertyGraph(tuple(nodes), tuple(edges))
+
+
+def read_properties(part: NodePart | EdgePart) -> dict[str, Column]:
+    key = part.id if isinstance(part, NodePart) else None
+    return {
+        field.name: read_column(part.loaded.table, field.index, field.type, field.index == key)
+        for field in part.properties
+    }
+
+
+def _declared_nodes(parts: Sequence[NodePart], nodes: list[NodeTable]) -> dict[str, _Space]:
+    spaces = {}
+    for name in dict.fromkeys(part.space for part in parts):
+        members = [part for part in parts if part.space == name]
+        first_table = len(nodes)
+        places = [_add_nodes(part, nodes) for part in members]
+        keyed = [(p, at) for p, at in zip(members, places, strict=True) if p.id is not None]
+        if keyed:
+            ids = pa.concat_arrays([_ids(p.loaded.table, p.id or 0, "id") for p, _ in keyed])
+            _check_unique(ids, [part.loaded.table for part, _ in keyed])
+            tables, rows = np.concatenate([at for _, at in keyed], axis=1)
+            spaces[name] = _Space(ids, tables, rows, first_table)
+    return spaces
+
+
+def _add_nodes(part: NodePart, nodes: list[NodeTable]) -> _Rows:
+    """Append the part's tables, and return each node's table and row, in shape (2, n)."""
+    table = part.loaded.table
+    label_sets, codes = [frozenset(part.labels)], np.zeros(len(table), np.int64)
+    for index in part.label_columns if len(table) else ():
+        cells, cell_codes = arrays.distinct(table.text(index))
+        pairs, codes = np.unique(codes * len(cells) + cell_codes, return_inverse=True)
+        merged = [label_sets[p // len(cells)] | _labels(cells[p % len(cells)]) for p in pairs]
+        numbers = {labels: number for number, labels in enumerate(dict.fromkeys(merged))}
+        label_sets, codes = list(numbers), np.array([numbers[labels] for labels in merged])[codes]
+    columns = read_properties(part)
+    places = np.zeros((2, len(table)), np.int64)
+    for code, rows in _groups(codes, table, "sets of labels"):
+        places[0, rows], places[1, rows] = len(nodes), np.arange(len(rows))
+        nodes.append(NodeTable(tuple(sorted(label_sets[code])), len(rows), _take(columns, rows)))
+    return places
+
+
+def _labels(cell: str) -> set[str]:
+    return {label.strip() for label in cell.split(";")} - {""}
+
+
+def _named_nodes(parts: Parts, nodes: list[NodeTable]) -> dict[str, _Space]:
+    """A node for each id that an edge names."""
+    ends: dict[str, list[Any]] = {}
+    for part in parts.edges:
+        for side, index, space in zip(_SIDES, part.ends, part.spaces, strict=True):
+            ends.setdefault(space or "", []).append(_ids(part.loaded.table, index, side))
+    spaces = {}
+    for name, columns in ends.items():
+        ids = pa.concat_arrays(columns).unique()
+        column = read_column(Table(name, ["id"], [ids], by_position()), 0, None, is_id=True)
+        spaces[name] = _Space(ids, np.full(len(ids), len(nodes)), np.arange(len(ids)), len(nodes))
+        nodes.append(NodeTable((name or DEFAULT_LABEL,), len(ids), {"id": column}))
+    return spaces
+
+
+def _ids(table: Table, index: int, role: str) -> Any:
+    ids = table.text(index).cast(pa.large_string())
+    if not (sizes := arrays.lengths(ids)).all():
+        where = table.where(int(sizes.argmin()))
+        raise InputError(f"{where}: the {role} is missing. Fill it in, or remove the row.")
+    return ids
+
+
+def _check_unique(ids: Any, tables: Sequence[Table]) -> None:
+    def where(row: int) -> str:
+        for table in tables:
+            if row < len(table):
+                break
+            row -= len(table)
+        return table.where(row)
+
+    # Codes count up in order of first appearance, so the first repeat is the first to fall behind.
+    codes = arrays.to_numpy(ids.dictionary_encode().indices)
+    if (repeats := codes != np.arange(len(codes))).any():
+        row = int(repeats.argmax())
+        raise InputError(
+            f"{where(row)}: the node id {shown(ids[row].as_py())} is already used at "
+            f"{where(int(codes[row]))}. Give each node its own id."
+        )
+
+
+def _edge_tables(part: EdgePart, spaces: Mapping[str, _Space]) -> Iterator[EdgeTable]:
+    table = part.loaded.table
+    if not spaces:
+        raise InputError(f"{table.place} joins nodes by their ids, and no table of nodes has ids.")
+    (source_tables, sources), (target_tables, targets) = (_find(part, i, spaces) for i in (0, 1))
+    columns = read_properties(part)
+    if not len(table):
+        first, last = (_candidates(name, spaces)[0].first_table for name in part.spaces)
+        yield EdgeTable(part.type or DEFAULT_TYPE, first, last, sources, targets, columns)
+        return
+    types, codes = _types(part)
+    span = int(max(source_tables.max(), target_tables.max())) + 1
+    keys = (codes * span + source_tables) * span + target_tables
+    for key, rows in _groups(keys, table, "combinations of a type and two sets of labels"):
+        ends = key // span % span, key % span
+        kind = types[key // span**2]
+        yield EdgeTable(kind, *ends, sources[rows], targets[rows], _take(columns, rows))
+
+
+def _types(part: EdgePart) -> tuple[list[str], _Rows]:
+    table = part.loaded.table
+    if part.type_column is None:
+        return [part.type or DEFAULT_TYPE], np.zeros(len(table), np.int64)
+    cells, codes = arrays.distinct(table.text(part.type_column))
+    if "" in cells and not part.type:
+        where = table.where(int(np.argmax(codes == cells.index(""))))
+        raise InputError(f"{where}: the relationship's type is missing. Fill it in.")
+    return [cell or part.type or "" for cell in cells], codes
+
+
+def _candidates(name: str | None, spaces: Mapping[str, _Space]) -> list[_Space]:
+    return [spaces[name or ""]] if (name or "") in spaces else list(spaces.values())
+
+
+def _find(part: EdgePart, side: int, spaces: Mapping[str, _Space]) -> _Rows:
+    """The table and the row of one end of each edge, in shape (2, m)."""
+    table, role, name = part.loaded.table, _SIDES[side], part.spaces[side]
+    ids = _ids(table, part.ends[side], role)
+    places = np.full((2, len(table)), -1, np.int64)
+    for space in _candidates(name, spaces) if not name or name in spaces else ():
+        hits = pc.index_in(ids, value_set=space.ids)
+        found = arrays.to_numpy(hits.is_valid())
+        if (twice := found & (places[0] >= 0)).any():
+            row = int(twice.argmax())
+            raise InputError(
+                f"{table.where(row)}: the {role} {shown(ids[row].as_py())} is an id in several "
+                "tables of nodes. Name the table like Person_OWNS_Account, or give its 'from' and "
+                "'to' in a graph.toml."
+            )
+        positions = arrays.to_numpy(hits)[found]
+        places[0, found], places[1, found] = space.tables[positions], space.rows[positions]
+    if (lost := places[0] < 0).any():
+        row = int(lost.argmax())
+        raise InputError(
+            f"{table.where(row)}: the {role} {shown(ids[row].as_py())} is not the id of any "
+            f"{name + ' ' if name else ''}node. Add the node, or remove the edge."
+        )
+    return places
+
+
+def _groups(keys: _Rows, table: Table, what: str) -> list[tuple[int, _Rows]]:
+    """Each key with its rows in order. No rows at all are one group, with the key 0."""
+    if not len(keys) or keys.min() == keys.max():
+        return [(int(keys.max(initial=0)), np.arange(len(keys)))]
+    order = np.argsort(keys, kind="stable")
+    cuts = np.flatnonzero(np.diff(keys[order])) + 1
+    if len(cuts) >= MAX_TABLES:
+        raise InputError(
+            f"{table.place} has {len(cuts) + 1:,} {what}, and the most is {MAX_TABLES:,}. "
+            "Keep such a column as a property."
+        )
+    return [(int(keys[rows[0]]), rows) for rows in np.split(order, cuts)]
+
+
+def _take(columns: Mapping[str, Column], rows: _Rows) -> dict[str, Column]:
+    return {name: c if len(rows) == len(c) else c.take(rows) for name, c in columns.items()}

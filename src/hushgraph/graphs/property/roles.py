@@ -1,0 +1,228 @@
+"""Whether a table holds nodes or relationships, and what each of its columns is for."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from hushgraph.core.errors import InputError
+from hushgraph.core.text import did_you_mean
+from hushgraph.graphs.columns import choose_columns
+from hushgraph.graphs.property import fields as f
+from hushgraph.graphs.property.column import ColumnType
+from hushgraph.graphs.property.entries import EdgeEntry, NodeEntry, Reference
+from hushgraph.graphs.property.loading import Loaded
+from hushgraph.graphs.property.parts import DEFAULT_LABEL, DEFAULT_TYPE, EdgePart, NodePart, Parts
+from hushgraph.graphs.tables.vocabulary import END_PAIRS, VERTEX_WORDS, is_key_name, words
+
+_LDBC_END = re.compile(r"(?i)(\w+)\.id(?:\.1)?")
+_GENERIC = ("", "node", "nodes", "vertex", "vertices")
+_END_WORDS = {word for pair in END_PAIRS for word in pair}
+
+
+def assign_roles(tables: Sequence[Loaded]) -> Parts:
+    names = {_singular(loaded.name) for loaded in tables}
+    edges = [loaded for loaded in tables if _holds_edges(loaded, names)]
+    # LDBC's file names are in lower case, and only its edges' headers spell the labels.
+    spellings = {
+        found[1].casefold(): found[1]
+        for loaded in edges
+        for header in loaded.table.names or ()
+        if (found := _LDBC_END.fullmatch(header))
+    }
+    nodes = [_node_part(loaded, spellings) for loaded in tables if loaded not in edges]
+    nodes = [_told_apart(part, nodes) for part in nodes]
+    spaces = list(dict.fromkeys(part.space for part in nodes))
+    return Parts(nodes, [_edge_part(loaded, spaces) for loaded in edges])
+
+
+def _holds_edges(loaded: Loaded, names: Collection[str]) -> bool:
+    if isinstance(loaded.entry, NodeEntry | EdgeEntry):
+        return isinstance(loaded.entry, EdgeEntry)
+    roles = {field.role for field in loaded.fields}
+    if roles & {f.START, f.END, f.ID, f.LABEL}:
+        return bool(roles & {f.START, f.END})
+    if sum(bool(_LDBC_END.fullmatch(field.name)) for field in loaded.fields) == 2:
+        return True
+    headers = [words(field.name[:80]) for field in loaded.fields[:200]]
+    has_id = _own_id(loaded) is not None
+    for first, second in END_PAIRS:
+        starts = [[w for w in header if w != first] for header in headers if first in header]
+        ends = [[w for w in header if w != second] for header in headers if second in header]
+        # Beside an id, 'start' and 'end' or 'left' and 'right' are more likely to be properties.
+        weak = has_id and first in ("start", "left", "head", "subject")
+        for rest in (rest for rest in starts if rest in ends and not (weak and "id" not in rest)):
+            if set(rest) <= VERTEX_WORDS or _singular("".join(rest).removesuffix("id")) in names:
+                return True
+    if has_id or loaded.table.width == 1 or loaded.name.lower() in _GENERIC:
+        return False
+    twins = [word for word in headers[0] if word not in ("1", "a")] == [
+        word for word in headers[1] if word not in ("2", "b")
+    ]
+    references = [field for field in loaded.fields if _refers_to(field.name) in names]
+    return twins or len(references) > 1 or not is_key_name(loaded.fields[0].name)
+
+
+def _own_id(loaded: Loaded) -> int | None:
+    """The column called id, node_id, or for a table of accounts, account_id."""
+    for wanted in ("", "node", "vertex", _singular(loaded.name)):
+        for field in loaded.fields:
+            if re.sub(r"[\W_]", "", field.name.casefold()) == wanted + "id":
+                return field.index
+    return None
+
+
+def _singular(name: str) -> str:
+    return re.sub(r"ies$", "y", re.sub(r"[\W_]", "", name.casefold())).removesuffix("s")
+
+
+def _refers_to(header: str) -> str:
+    """'person' for Person.id, Person2Id or from_person."""
+    kept = [w for w in words(header[:80]) if not (w.isdigit() or w == "id" or w in _END_WORDS)]
+    return _singular("".join(kept)) or "?"
+
+
+def _node_part(loaded: Loaded, spellings: dict[str, str]) -> NodePart:
+    entry = loaded.entry if isinstance(loaded.entry, NodeEntry) else NodeEntry()
+    fields = loaded.fields
+    key = _column(loaded, entry.id, "id", f.ID)
+    label_columns = tuple(field.index for field in fields if field.role == f.LABEL)
+    if entry.label_column is not None:
+        label_columns = tuple({*label_columns, _find(loaded, entry.label_column, "label_column")})
+    if key is None and not any(field.role for field in fields):
+        key = _own_id(loaded) or 0
+        loaded.table.decisions.append(f"id: {loaded.table.title(key)} (its name or its place)")
+    marked = fields[key] if key is not None else f.Field(0, "")
+    name = DEFAULT_LABEL if loaded.name.lower() in _GENERIC else loaded.name
+    name = spellings.get(name.casefold(), name)
+    if entry.labels is not None:
+        labels = [entry.labels] if isinstance(entry.labels, str) else entry.labels
+    elif marked.label:
+        labels = [marked.label]
+    else:
+        labels = [] if label_columns else [marked.space or name]
+    space = entry.space
+    if space is None:
+        space = marked.space or ("" if marked.role == f.ID else labels[0] if labels else name)
+    return NodePart(loaded, _properties(loaded, ()), key, space, tuple(labels), label_columns)
+
+
+def _told_apart(part: NodePart, parts: Sequence[NodePart]) -> NodePart:
+    """Post.csv and Comment.csv in the id space Message get their own names as labels too."""
+    name = part.loaded.name
+    by_space = part.labels == (part.space,) and not getattr(part.loaded.entry, "labels", None)
+    shared = any(other.space == part.space and other.loaded.name != name for other in parts)
+    if by_space and shared and name and _singular(name) != _singular(part.space):
+        return replace(part, labels=(part.space, name))
+    return part
+
+
+def _edge_part(loaded: Loaded, spaces: Sequence[str]) -> EdgePart:
+    entry = loaded.entry if isinstance(loaded.entry, EdgeEntry) else EdgeEntry()
+    fields = loaded.fields
+    by_name = {_singular(space): space for space in spaces if space}
+    type_column = _column(loaded, entry.type_column, "type_column", f.TYPE)
+    ends = _ends(loaded, entry, by_name, type_column)
+    named: list[str | None] = [entry.source_space, entry.target_space]
+    for side, end in enumerate(ends):
+        ldbc = _LDBC_END.fullmatch(fields[end].name)
+        said = named[side] or fields[end].space or (ldbc[1] if ldbc else None)
+        named[side] = _space(said, spaces, loaded) if said and spaces else said
+    known = by_name | {_singular(space): space for space in named if space}
+    first, kind, last = _split_name(loaded.name, known)
+    for side, (end, in_name) in enumerate(zip(ends, (first, last), strict=True)):
+        named[side] = named[side] or by_name.get(_refers_to(fields[end].name)) or in_name
+    kind = entry.type or (kind or DEFAULT_TYPE if type_column is None else "")
+    properties = _properties(loaded, ends)
+    return EdgePart(loaded, properties, ends, (named[0], named[1]), kind or None, type_column)
+
+
+def _ends(
+    loaded: Loaded, entry: EdgeEntry, spaces: dict[str, str], type_column: int | None
+) -> tuple[int, int]:
+    source = _column(loaded, entry.source, "source", f.START)
+    target = _column(loaded, entry.target, "target", f.END)
+    if source is not None and target is not None and source != target:
+        return source, target
+    names = [field.name for field in loaded.fields]
+    if source is None and target is None:
+        ldbc = [i for i, name in enumerate(names) if _LDBC_END.fullmatch(name)]
+        keys = [i for i, name in enumerate(names) if _refers_to(name) in spaces]
+        directed = any(_END_WORDS.intersection(words(names[i])) for i in keys)
+        if len(found := ldbc or ([] if directed else keys)) == 2:
+            # In person_owns_account, the person is the source, whichever column comes first.
+            start = _singular(entry.source_space or _split_name(loaded.name, spaces)[0] or "")
+            found.sort(key=lambda index: _refers_to(names[index]) != start)
+            return found[0], found[1]
+    table = replace(loaded.table, names=loaded.table.names and names)
+    given = {"source": source, "target": target, "label": type_column}
+    positions = {role: i + table.hidden + 1 for role, i in given.items() if i is not None}
+    try:
+        roles = choose_columns(table, positions)
+    except InputError as error:
+        if entry.table is loaded.table:
+            raise
+        problem = str(error).partition(" Add --")[0]
+        raise InputError(
+            f"{problem} Call them source and target, or name them in a graph.toml. "
+            "A table of nodes needs a column called id."
+        ) from None
+    return roles["source"], roles["target"]
+
+
+def _split_name(name: str, spaces: dict[str, str]) -> tuple[str | None, str, str | None]:
+    """The two id spaces and the type in a name such as person_knows_person."""
+    parts = re.split(r"([-_])", name)
+    for i in range(1, len(parts) - 2, 2):
+        for j in range(len(parts) - 2, i, -2):
+            first, last = _singular("".join(parts[:i])), _singular("".join(parts[j + 1 :]))
+            if first in spaces and last in spaces:
+                return spaces[first], "".join(parts[i + 1 : j]), spaces[last]
+    return None, name, None
+
+
+def _space(name: str, spaces: Sequence[str], loaded: Loaded) -> str:
+    for fold in (str, str.casefold, _singular):
+        if len(found := [space for space in spaces if fold(space) == fold(name)]) == 1:
+            return found[0]
+    hint = did_you_mean(name, spaces) or " Add their table, or correct the name."
+    raise InputError(f"{loaded.table.place} joins nodes of {name!r}, and there are none.{hint}")
+
+
+def _column(loaded: Loaded, given: Reference | None, key: str, role: str) -> int | None:
+    """The column that the user names for `key`, or else the one whose header has `role`."""
+    if given is not None:
+        return _find(loaded, given, key)
+    marked = [field.index for field in loaded.fields if field.role == role]
+    if len(marked) > 1:
+        raise InputError(
+            f"{loaded.table.place} has {len(marked)} :{role.upper()} columns. Join them into one."
+        )
+    return marked[0] if marked else None
+
+
+def _find(loaded: Loaded, given: Reference, key: str) -> int:
+    named = [field.index for field in loaded.fields if field.name == given]
+    return named[0] if len(named) == 1 else loaded.table.find(given, key)
+
+
+def _properties(loaded: Loaded, ends: Collection[int]) -> list[f.Field]:
+    entry, place = loaded.entry, loaded.table.place
+    left_out = {*ends, *(_find(loaded, column, "skip") for column in entry.skip)}
+    renamed = {_find(loaded, column, "rename"): name for column, name in entry.rename.items()}
+    fields = [replace(field, name=renamed.get(field.index, field.name)) for field in loaded.fields]
+    properties: dict[str, f.Field] = {}
+    for field in fields:
+        kept = field.name and field.index not in left_out
+        if kept and properties.setdefault(field.name, field) is not field:
+            raise InputError(f"{place} has two columns named {field.name!r}. Rename one.")
+    for name, kind in entry.types.items():
+        if name not in properties:
+            hint = did_you_mean(name, properties)
+            raise InputError(f"types: {place} has no property {name!r}.{hint}")
+        if kind.lower() not in f.TYPE_NAMES:
+            raise InputError(
+                f"types: {kind!r}, for {name!r} in {place}, is no type. "
+                f"The types are {', '.join(ColumnType)}."
+            )
+        properties[name] = replace(properties[name], type=f.TYPE_NAMES[kind.lower()])
+    return list(properties.values())
