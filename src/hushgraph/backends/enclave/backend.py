@@ -1,0 +1,132 @@
+"""The backend protocol on constant-time kernels."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from hushgraph._native import enclave as kernels
+from hushgraph.backends.columns import AnyColumn, Array, Column, Number, Word, dtype_for, width_for
+from hushgraph.backends.enclave import boundary, networks
+from hushgraph.backends.enclave.networks import blank, values_of
+from hushgraph.backends.protocol import Backend, Key, Permutation, key_words
+
+# A shuffle sorts by random keys. It is uniform unless two are equal, which has odds below 2**-this.
+_SHUFFLE_SECURITY_BITS = 64
+
+
+class EnclaveBackend(Backend):
+    """Holds the values themselves. No branch and no address depends on them.
+
+    `checkpoint` is called before each costly step, and may raise to end the job there.
+    """
+
+    parts = 1
+
+    def __init__(self, checkpoint: Callable[[], None] = lambda: None) -> None:
+        super().__init__()
+        self._checkpoint = checkpoint
+
+    # Bits and integers
+
+    def both_each(self, pairs: Sequence[tuple[Word, Word]]) -> list[Word]:
+        return [Word(a.parts & b.parts, max(a.width, b.width)) for a, b in pairs]
+
+    def either(self, *words: Word) -> Word:
+        parts = words[0].parts
+        for word in words[1:]:
+            parts = parts | word.parts
+        return Word(parts, max(word.width for word in words))
+
+    def multiply_each(self, pairs: Sequence[tuple[Number, Number]]) -> list[Number]:
+        return [Number(a.parts * b.parts, max(a.width, b.width)) for a, b in pairs]
+
+    def equal(self, left: Key, right: Key) -> Word:
+        return self._compare(kernels.fold_equal, left, right, if_equal=1)
+
+    def less(self, left: Key, right: Key) -> Word:
+        return self._compare(kernels.fold_less, left, right, if_equal=0)
+
+    def _compare(
+        self, fold: Callable[[Array, Array, Array], None], left: Key, right: Key, if_equal: int
+    ) -> Word:
+        self._checkpoint()
+        lefts, rights = key_words(left), key_words(right)
+        flags = np.full(_common_rows(*lefts, *rights), if_equal, np.uint8)
+        for a, b in zip(reversed(lefts), reversed(rights), strict=True):
+            width = max(a.width, b.width)
+            fold(values_of(a.widened(width)), values_of(b.widened(width)), flags)
+        return Word(flags[None], 1)
+
+    def to_number(self, word: Word, width: int) -> Number:
+        return Number(word.parts.astype(dtype_for(width), copy=False), width)
+
+    def to_word(self, number: Number, width: int) -> Word:
+        return Word(number.parts, number.width).field(0, width)
+
+    def count(self, flag: Word) -> Number:
+        return Number(flag.parts.sum(axis=1, dtype=np.uint64, keepdims=True), 64)
+
+    def mask(self, flag: Word, columns: Sequence[AnyColumn]) -> list[AnyColumn]:
+        return self.select(flag, columns, [column.zeros(1) for column in columns])
+
+    def select(
+        self, flag: Word, if_set: Sequence[AnyColumn], otherwise: Sequence[AnyColumn]
+    ) -> list[AnyColumn]:
+        self._checkpoint()
+        flags, chosen = values_of(flag), []
+        for a, b in zip(if_set, otherwise, strict=True):
+            chosen.append(blank(a, _common_rows(flag, a, b)))
+            kernels.select(flags, values_of(a), values_of(b), chosen[-1].parts[0])
+        return chosen
+
+    # Moving rows
+
+    def permute(
+        self, permutation: Permutation, columns: Sequence[AnyColumn], rows: int | None = None
+    ) -> list[AnyColumn]:
+        self._checkpoint()
+        return networks.replay(permutation, columns, rows, backwards=False)
+
+    def unpermute(
+        self, permutation: Permutation, columns: Sequence[AnyColumn], rows: int | None = None
+    ) -> list[AnyColumn]:
+        self._checkpoint()
+        return networks.replay(permutation, columns, rows, backwards=True)
+
+    def shuffle(self, rows: int) -> Permutation:
+        self._checkpoint()
+        # There are fewer than rows**2 / 2 pairs of keys that could be equal.
+        bits = 2 * width_for(rows) - 1 + _SHUFFLE_SECURITY_BITS
+        widths = [min(64, bits - low) for low in range(0, bits, 64)]
+        return networks.sorter([boundary.random_word(rows, width) for width in widths])
+
+    def sort(self, key: Key) -> tuple[Permutation, list[Word]]:
+        self._checkpoint()
+        return networks.stable_sorter(key_words(key))
+
+    def placement(self, destinations: Number) -> Permutation:
+        self._checkpoint()
+        return networks.sorter([self.to_word(destinations, width_for(len(destinations)))])
+
+    def compaction(self, flag: Word) -> Permutation:
+        self._checkpoint()
+        return networks.compaction(flag)
+
+    def marks(self, flag: Word, destinations: Number, size: int) -> Word:
+        return self.unpermute(networks.distribution(flag, destinations, size), [flag])[0]
+
+    def scatter(
+        self, flag: Word, destinations: Number, columns: Sequence[AnyColumn], size: int
+    ) -> list[AnyColumn]:
+        kept = self.mask(flag[:size], [column[:size] for column in columns])
+        return self.unpermute(networks.distribution(flag, destinations, size), kept)
+
+    # Leaving the backend
+
+    def _open(self, column: Column) -> Array:
+        return boundary.release(column)
+
+
+def _common_rows(*columns: Column) -> int:
+    """The rows of columns that are taken row by row, where a single row stands for all."""
+    return next((len(column) for column in columns if len(column) != 1), 1)

@@ -1,0 +1,85 @@
+"""A dataset held in this process, and the jobs that run on it."""
+
+import importlib
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Self
+
+from hushgraph.backends.columns import Array
+from hushgraph.backends.enclave import boundary, sealing
+from hushgraph.backends.enclave.job import EnclaveSession, Job, through_json
+from hushgraph.backends.plain import Dataset
+from hushgraph.backends.session import Conversation, Progress
+from hushgraph.core.memory import default_memory_limit
+
+
+class EnclaveHost:
+    """Runs features on one dataset with the enclave backend. Fits `Host`.
+
+    Attributes:
+        kind, public: Those of the `Dataset`.
+    """
+
+    def __init__(
+        self, kind: str, public: Any, prepared: Mapping[str, tuple[boundary.Layout, Array]]
+    ) -> None:
+        self.kind = kind
+        self.public = through_json(public)
+        self._stored = MappingProxyType(
+            {name: boundary.adopt(*secret) for name, secret in prepared.items()}
+        )
+
+    @classmethod
+    def of(cls, dataset: Dataset) -> Self:
+        """Load a plaintext dataset. This is the owner's work, and is not constant-time."""
+        return cls(dataset.kind, dataset.public, boundary.prepare_all(dataset.secrets))
+
+    @classmethod
+    def unseal(cls, path: str | PathLike[str], key_file: str | PathLike[str]) -> Self:
+        """Load what `seal` wrote, without looking at any secret value."""
+        return cls(*sealing.unseal(Path(path), Path(key_file)))
+
+    @contextmanager
+    def open(
+        self,
+        feature: str,
+        request: Any,
+        *,
+        memory_limit: int | None = None,
+        progress: Progress | None = None,
+    ) -> Iterator[Conversation]:
+        """Start `hushgraph.FEATURE.service` on a request. Leaving the context ends the job."""
+        service = importlib.import_module(f"hushgraph.{feature}.service")
+        request = through_json(request)
+        session = EnclaveSession(
+            through_json(self.public),
+            self._stored,
+            default_memory_limit() if memory_limit is None else memory_limit,
+            lambda: self._folder_for(feature),
+        )
+        job = Job(session, lambda: service.serve(session, request), progress)
+        try:
+            job.start()
+            yield job
+        finally:
+            job.stop()
+        job.raise_failure()
+
+    def _folder_for(self, feature: str) -> Path:
+        folder = self._home / feature
+        folder.mkdir(mode=0o700, exist_ok=True)
+        return folder
+
+    @cached_property
+    def _home(self) -> Path:
+        """Made when a service first asks for its folder, and removed with the host."""
+        home = tempfile.mkdtemp(prefix="hushgraph-enclave-")
+        weakref.finalize(self, shutil.rmtree, home, ignore_errors=True)
+        return Path(home)

@@ -1,0 +1,160 @@
+"""An indexed dataset in a file, under authenticated encryption.
+
+The file is the line `hushgraph sealed VERSION`, a 32-byte salt, a 16-byte key check, and then a
+storage container in chunks of 1 MiB, each encrypted with AES-256-GCM. HKDF-SHA256 derives the
+file's own key and the key check from the user's key and the salt. A chunk's nonce is its number and
+whether it is the last, and the header is its associated data, so chunks cannot be moved, dropped,
+added or taken from another file. This is the STREAM construction of Hoang, Reyhanitabar, Rogaway
+and Vizár.
+"""
+
+import hmac
+import os
+import re
+import secrets
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any, cast
+
+import numpy as np
+
+from hushgraph.backends.columns import Array
+from hushgraph.backends.enclave import boundary
+from hushgraph.backends.enclave.keys import KEY_BYTES, read_key, read_or_create_key
+from hushgraph.backends.plain import Dataset
+from hushgraph.core import storage
+from hushgraph.core.errors import InputError
+
+VERSION = 1
+CHUNK_BYTES = 1 << 20
+
+_MAGIC = b"hushgraph sealed "
+_CONTAINER = "enclave"
+_SALT_BYTES = 32
+_CHECK_BYTES = 16
+_TAG_BYTES = 16
+
+
+def seal(dataset: Dataset, path: str | PathLike[str], key_file: str | PathLike[str]) -> None:
+    """Write a dataset, ready for the enclave. A key file that does not exist is created."""
+    path, key_file = Path(path), Path(key_file)
+    if path.resolve() == key_file.resolve():
+        raise InputError(f"{path} cannot be both the sealed file and its key. Name two files.")
+    with storage.replacing(path) as file:
+        key = read_or_create_key(key_file)
+        prepared = boundary.prepare_all(dataset.secrets)
+        layouts = {name: layout for name, (layout, _) in prepared.items()}
+        metadata = {"kind": dataset.kind, "public": dataset.public, "layouts": layouts}
+        arrays = {name: array for name, (_, array) in prepared.items()}
+        writer = _Writer(file, key)
+        storage.dump(cast(IO[bytes], writer), _CONTAINER, VERSION, metadata, arrays)
+        writer.finish()
+
+
+def unseal(path: Path, key_file: Path) -> tuple[str, Any, dict[str, tuple[boundary.Layout, Array]]]:
+    """A sealed dataset's kind, its public part, and its secrets as `boundary.adopt` takes them."""
+    try:
+        with path.open("rb") as file:
+            content = _decrypt(file, path, key_file)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from error
+    # Every byte is authentic by now, and comparing checksums of secrets would branch on them.
+    stored = storage.parse(content.data, str(path), _CONTAINER, VERSION, verify=False)
+    layouts = stored.metadata["layouts"]
+    prepared = {name: (tuple(layouts[name]), array) for name, array in stored.arrays.items()}
+    return stored.metadata["kind"], stored.metadata["public"], prepared
+
+
+def is_sealed(path: str | PathLike[str]) -> bool:
+    """Whether `path` is a file that starts as a sealed one does. A pipe is left unread."""
+    try:
+        if not Path(path).is_file():
+            return False
+        with Path(path).open("rb") as file:
+            return file.read(len(_MAGIC)) == _MAGIC
+    except (OSError, ValueError):
+        return False
+
+
+def _derive(key: bytes, salt: bytes) -> tuple[Any, bytes]:
+    """One file's cipher, and the check that tells a wrong key from a damaged chunk."""
+    from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+    from cryptography.hazmat.primitives.hashes import SHA256
+    from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+    derived = HKDF(SHA256(), KEY_BYTES + _CHECK_BYTES, salt, b"hushgraph sealed").derive(key)
+    return AESGCM(derived[:KEY_BYTES]), derived[KEY_BYTES:]
+
+
+def _nonce(chunk: int, last: bool) -> bytes:
+    return chunk.to_bytes(11, "big") + bytes([last])
+
+
+class _Writer:
+    """Encrypts what is written to it. A full chunk waits until it is known not to be the last."""
+
+    def __init__(self, file: IO[bytes], key: bytes) -> None:
+        salt = secrets.token_bytes(_SALT_BYTES)
+        self._cipher, check = _derive(key, salt)
+        self._header = _MAGIC + b"%d\n" % VERSION + salt + check
+        self._file = file
+        self._pending = bytearray()
+        self._chunks = 0
+        file.write(self._header)
+
+    def write(self, content: bytes | memoryview) -> None:
+        rest = memoryview(content)
+        while rest:
+            if len(self._pending) == CHUNK_BYTES:
+                self._emit(last=False)
+            room = CHUNK_BYTES - len(self._pending)
+            self._pending += rest[:room]
+            rest = rest[room:]
+
+    def finish(self) -> None:
+        self._emit(last=True)
+
+    def _emit(self, *, last: bool) -> None:
+        nonce = _nonce(self._chunks, last)
+        self._file.write(self._cipher.encrypt(nonce, self._pending, self._header))
+        self._pending.clear()
+        self._chunks += 1
+
+
+def _decrypt(file: IO[bytes], path: Path, key_file: Path) -> Array:
+    from cryptography.exceptions import InvalidTag
+
+    damaged = InputError(
+        f"{path} was changed or cut short after it was sealed. Restore it, or seal the graph again."
+    )
+    line = file.readline(64)
+    first = re.fullmatch(_MAGIC + rb"(\d+)\n", line)
+    if not first:
+        if line.startswith(_MAGIC):
+            raise damaged
+        raise InputError(f"{path} is not a sealed file. Make one with 'hushgraph seal'.")
+    if int(first[1]) > VERSION:
+        raise InputError(
+            f"{path} has sealed format {int(first[1])}, and this hushgraph reads up to {VERSION}. "
+            "Upgrade hushgraph."
+        )
+    salt, check = file.read(_SALT_BYTES), file.read(_CHECK_BYTES)
+    size = os.fstat(file.fileno()).st_size - file.tell()
+    chunks = -(-size // (CHUNK_BYTES + _TAG_BYTES))
+    if size <= chunks * _TAG_BYTES:
+        raise damaged
+    cipher, expected = _derive(read_key(key_file), salt)
+    if not hmac.compare_digest(check, expected):
+        raise InputError(
+            f"{key_file} does not open {path}: it is the wrong key, or the file's header was "
+            "changed. Use the key file that it was sealed with."
+        )
+    content = np.empty(size - chunks * _TAG_BYTES, np.uint8)
+    for chunk in range(chunks):
+        nonce, start = _nonce(chunk, chunk == chunks - 1), chunk * CHUNK_BYTES
+        try:
+            opened = cipher.decrypt(nonce, file.read(CHUNK_BYTES + _TAG_BYTES), line + salt + check)
+        except InvalidTag:
+            raise damaged from None
+        content.data[start : start + len(opened)] = opened
+    return content
