@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import hushgraph
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -21,6 +23,13 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set HUSHGRAPH_DATA to the folder of public data sets")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """One local cluster for all tests. Upload under a name of your own, or with `replace`."""
+    with hushgraph.local_cluster() as shared:
+        yield shared
 
 
 @pytest.fixture(autouse=True)

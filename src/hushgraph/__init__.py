@@ -7,6 +7,14 @@ from hushgraph.core.errors import HushgraphError, InputError, RefusedError, Serv
 
 if TYPE_CHECKING:
     from hushgraph.api.budgets import budget, set_budget
+    from hushgraph.api.cluster import (
+        Cluster,
+        StoredGraph,
+        connect,
+        init_cluster,
+        local_cluster,
+        serve,
+    )
     from hushgraph.api.inspect import inspect
     from hushgraph.api.releases import Release, estimate, release
     from hushgraph.api.views import Algorithm, PublicIndex, View
@@ -16,6 +24,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Algorithm",
+    "Cluster",
     "HushgraphError",
     "InputError",
     "PublicIndex",
@@ -23,16 +32,27 @@ __all__ = [
     "Release",
     "Result",
     "ServerError",
+    "StoredGraph",
     "View",
     "budget",
+    "connect",
     "estimate",
+    "init_cluster",
     "inspect",
+    "local_cluster",
     "release",
+    "serve",
     "set_budget",
 ]
 
 # Loaded on first use, so that a command pays only for the feature that it runs.
 _HOMES = {
+    "Cluster": "api.cluster",
+    "StoredGraph": "api.cluster",
+    "connect": "api.cluster",
+    "init_cluster": "api.cluster",
+    "local_cluster": "api.cluster",
+    "serve": "api.cluster",
     "Release": "api.releases",
     "estimate": "api.releases",
     "release": "api.releases",

@@ -1,0 +1,296 @@
+"""Three servers that keep graphs as shares: setting them up, and using them."""
+
+import math
+import os
+import time
+from collections.abc import Mapping, Sequence
+from datetime import timedelta
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from hushgraph.cluster.folders import OWNER, Folder, checked_name, parse_servers
+from hushgraph.core.errors import InputError, RefusedError
+from hushgraph.core.notes import note, warn
+from hushgraph.core.result import Record, Result
+from hushgraph.core.text import parse_duration
+
+if TYPE_CHECKING:
+    from hushgraph.backends.plain import Dataset
+    from hushgraph.backends.session import Host
+    from hushgraph.cluster.local import LocalServers
+
+PathLike = str | os.PathLike[str]
+
+_CERTIFICATE_DAYS = 365
+_LONGEST_GRANT_SECONDS = 100 * 365 * 86400
+
+
+def init_cluster(
+    folder: PathLike, servers: str | Sequence[str], *, days: float = _CERTIFICATE_DAYS
+) -> None:
+    """Write `server1`, `server2`, `server3` and `owner` under `folder`.
+
+    Args:
+        servers: Three addresses such as "host1:7101", at which everybody reaches the servers.
+        days: How long the certificates last.
+    """
+    from hushgraph.cluster.provision import create_cluster
+
+    create_cluster(Path(folder).expanduser(), parse_servers(servers), days)
+
+
+def serve(folder: PathLike, *, listen: str | None = None) -> None:
+    """Run the server whose folder this is, in the main thread, until SIGTERM or Ctrl-C.
+
+    Args:
+        listen: The address to bind, if it is not the one at which the others reach this server.
+    """
+    from hushgraph.cluster.server import program
+
+    program.serve(Folder(Path(folder)), listen)
+
+
+def connect(folder: PathLike) -> "Cluster":
+    """The cluster that an owner's or an analyst's folder belongs to."""
+    opened = Folder(Path(folder))
+    if opened.holder.role == "server":
+        raise InputError(
+            f"{folder} is the folder of {opened.holder}. Give the owner's or an analyst's."
+        )
+    return Cluster(opened)
+
+
+def local_cluster() -> "Cluster":
+    """Start three servers on this machine, which stop and lose their graphs when it is closed.
+
+    They run the real protocol, but one person controls all three, so they protect against nobody.
+    """
+    from hushgraph.cluster.local import LocalServers
+
+    servers = LocalServers()
+    return Cluster(Folder(servers.owner), servers)
+
+
+def _api_of(kind: str) -> Any:
+    return import_module(f"hushgraph.api.{'matching' if kind == 'graph' else 'query'}")
+
+
+def _is_property_graph(graph: Any) -> bool:
+    if isinstance(graph, str | os.PathLike):
+        return Path(graph).is_dir() or Path(graph).suffix.lower() == ".toml"
+    return isinstance(graph, Mapping) and any(
+        isinstance(table, Mapping | os.PathLike) or hasattr(table, "columns")
+        for table in graph.values()
+    )
+
+
+def _expiry(expires: str | timedelta | None) -> float | None:
+    if expires is None or expires == "never":
+        return None
+    if isinstance(expires, timedelta):
+        seconds = expires.total_seconds()
+    else:
+        seconds = parse_duration(str(expires), "--expires")
+    if not 0 < seconds <= _LONGEST_GRANT_SECONDS:
+        raise InputError(f"--expires {expires} cannot be used. Give up to 100 years, or never.")
+    return math.ceil(time.time() + seconds)
+
+
+class StoredGraph:
+    """A graph on a cluster. `Cluster.upload` and `Cluster.graph` give one."""
+
+    def __init__(self, cluster: "Cluster", name: str) -> None:
+        self.name = checked_name(name, "a graph")
+        self._cluster = cluster
+
+    def __repr__(self) -> str:
+        return f"<StoredGraph {self.name!r}>"
+
+    def match(self, pattern: Any, **options: Any) -> Result:
+        """Find a pattern, with those options of `hushgraph.match` that an upload leaves open."""
+        return _api_of("graph").match_on(self._cluster._host(self.name), pattern, **options)
+
+    def query(self, text: str, **options: Any) -> Result:
+        """Run a query, with those options of `hushgraph.query` that an upload leaves open."""
+        return _api_of("property-graph").query_on(self._cluster._host(self.name), text, **options)
+
+
+class Cluster:
+    """Three servers, as one owner or analyst sees them. `connect` and `local_cluster` give one.
+
+    Each request makes its own connections, so threads may share a cluster, and it stays usable
+    when a server restarts.
+    """
+
+    def __init__(self, folder: Folder, servers: "LocalServers | None" = None) -> None:
+        self._opened = folder
+        self._servers = servers
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        addresses = ", ".join(map(str, self._opened.addresses))
+        return f"<Cluster at {addresses}, as {self._opened.holder}>"
+
+    def close(self) -> None:
+        """Stop a local cluster's servers, and delete their folders. Other servers keep running."""
+        if self._servers:
+            self._servers.stop()
+            self._closed = True
+
+    def graph(self, name: str) -> StoredGraph:
+        """A graph that was uploaded earlier. The servers are first asked when it is used."""
+        return StoredGraph(self, name)
+
+    def upload(
+        self,
+        graph: Any,
+        *,
+        name: str,
+        sizes: str = "hidden",
+        epsilon: float = 2.0,
+        delta: float = 1e-6,
+        replace: bool = False,
+        property_graph: bool = False,
+        **reading: Any,
+    ) -> StoredGraph:
+        """Share a graph between the servers, on all three or on none.
+
+        Args:
+            graph: What `hushgraph.match` takes, or for `hushgraph.query`, a folder, a
+                `graph.toml` or a dictionary of data frames.
+            sizes: "revealed" lets the servers learn the true size of each join.
+            epsilon, delta: What the noisy synopses spend, once. Queries spend nothing more.
+            replace: Take the place of the graph with this name. Its grants stay.
+            property_graph: Upload a single table for `query` and not for `match`.
+            reading: `vertices`, `source`, `target`, `header`, `separator` and `encoding`, as for
+                `hushgraph.match`, or the reading options of `hushgraph.query`.
+        """
+        from inspect import signature
+
+        self._require_owner("upload")
+        checked_name(name, "a graph")
+        kind = "property-graph" if property_graph or _is_property_graph(graph) else "graph"
+        prepare = _api_of(kind).prepare_upload
+        given = {option: value for option, value in reading.items() if value is not None}
+        for option, value in given.items():
+            try:
+                signature(prepare).bind_partial(**{option: value})
+            except TypeError:
+                raise InputError(
+                    f"--{option.replace('_', '-')} does not apply to a {kind.replace('-', ' ')}."
+                ) from None
+        dataset = prepare(graph, sizes=sizes, epsilon=epsilon, delta=delta, **given)
+        epsilon_spent, delta_spent = self._store(name, dataset, replace)
+        spent = f"uploaded {name!r}, spending ε = {dataset.epsilon:g} and δ = {dataset.delta:g}."
+        if (epsilon_spent, delta_spent) == (dataset.epsilon, dataset.delta):
+            note(spent)
+        else:
+            warn(
+                f"{spent} All uploads under this name have spent ε = {epsilon_spent:g} and "
+                f"δ = {delta_spent:g} in total."
+            )
+        return self.graph(name)
+
+    def grant(
+        self,
+        analyst: str,
+        *,
+        graph: str,
+        allow: str | Sequence[str],
+        output: PathLike,
+        count_only: bool = False,
+        expires: str | timedelta | None = "30d",
+    ) -> Path:
+        """Let an analyst search one graph, and write the folder that they connect with.
+
+        Args:
+            allow: The patterns, or for a property graph the queries, that they may run.
+            count_only: They get the number of answers, and no rows.
+            expires: A duration such as "12h", or "never".
+        """
+        from hushgraph.cluster.client import managing
+
+        allowed = [allow] if isinstance(allow, str) else list(allow)
+        if not allowed:
+            raise InputError("a grant needs something to allow. Add --allow PATTERN.")
+        folder, until = Path(output).expanduser(), _expiry(expires)
+        replaced = managing.grant(
+            self._folder,
+            checked_name(analyst, "an analyst"),
+            checked_name(graph, "a graph"),
+            until,
+            folder,
+            lambda kind, public: _api_of(kind).grant_rule(public, allowed, count_only),
+        )
+        if replaced:
+            warn(f"this replaces the earlier grant to {analyst!r}, whose folder no longer works.")
+        end = until and time.strftime("until %Y-%m-%d %H:%M UTC", time.gmtime(until))
+        note(f"granted {end or 'until it is revoked'}. Give {folder} to {analyst!r} alone.")
+        return folder
+
+    def revoke(self, analyst: str) -> None:
+        """End an analyst's grant, from their next query on."""
+        from hushgraph.cluster.client import managing
+
+        managing.revoke(self._folder, checked_name(analyst, "an analyst"))
+        note(f"revoked the grant to {analyst!r}.")
+
+    def drop(self, name: str) -> None:
+        """Delete a graph's shares, and end the grants on it."""
+        from hushgraph.cluster.client import managing
+
+        ended = managing.drop(self._folder, checked_name(name, "a graph"))
+        grants = f", and ended the grants to {', '.join(map(repr, ended))}" if ended else ""
+        note(f"dropped {name!r}{grants}.")
+
+    def status(self) -> list[Record]:
+        """A record for each server, also for one that is down.
+
+        Each has `server`, `address`, `state` ("up" or "down"), `version`, `graphs`, `grants` (the
+        graph of each analyst), `certificate_until` and `problem`. An analyst sees only their own
+        graph and grant.
+        """
+        from hushgraph.cluster.client import managing
+
+        return [Record(record) for record in managing.status(self._folder)]
+
+    def renew(self, output: PathLike, *, days: float = _CERTIFICATE_DAYS) -> list[Path]:
+        """Renew the owner's certificate in place, and write each server's under `output`.
+
+        No server is needed and no key changes. Returns the files that were written.
+        """
+        from hushgraph.cluster.provision import renew_certificates
+
+        written = renew_certificates(self._folder, Path(output).expanduser(), days)
+        self._opened = Folder(self._opened.path)
+        return written
+
+    @property
+    def _folder(self) -> Folder:
+        if self._closed:
+            raise InputError("this local cluster has been closed. Use it inside its `with` block.")
+        return self._opened
+
+    def _require_owner(self, action: str) -> None:
+        """Saves reading a graph in vain. The servers check for themselves."""
+        if self._folder.holder != OWNER:
+            raise RefusedError(f"{self._folder.holder} may not {action}. Use the owner's folder.")
+
+    def _store(self, name: str, dataset: "Dataset", replace: bool = False) -> tuple[float, float]:
+        """Returns the ε and δ that all uploads under the name have spent."""
+        from hushgraph.cluster.client import managing
+
+        return managing.upload(self._folder, checked_name(name, "a graph"), dataset, replace)
+
+    def _host(self, name: str | None) -> "Host":
+        from hushgraph.cluster.client.conversation import ClusterHost
+
+        graph = None if name is None else checked_name(name, "a graph")
+        return ClusterHost(self._folder, graph, self._servers)

@@ -1,0 +1,22 @@
+"""`hushgraph drop`: delete an uploaded graph."""
+
+from typing import Annotated
+
+import typer
+
+from hushgraph.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(drop)
+
+
+def drop(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="An uploaded graph.")],
+    cluster: options.ClusterFolder,
+) -> None:
+    """Delete a graph's shares from the servers, and end the grants on it."""
+    from hushgraph.api.cluster import connect
+
+    assert cluster is not None
+    connect(cluster).drop(name)

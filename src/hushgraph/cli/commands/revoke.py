@@ -1,0 +1,22 @@
+"""`hushgraph revoke`: end an analyst's grant."""
+
+from typing import Annotated
+
+import typer
+
+from hushgraph.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(revoke)
+
+
+def revoke(
+    analyst: Annotated[str, typer.Argument(metavar="ANALYST", help="As given to `grant`.")],
+    cluster: options.ClusterFolder,
+) -> None:
+    """End an analyst's grant, from their next query on."""
+    from hushgraph.api.cluster import connect
+
+    assert cluster is not None
+    connect(cluster).revoke(analyst)

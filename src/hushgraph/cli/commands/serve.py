@@ -1,0 +1,28 @@
+"""`hushgraph serve`: run one of a cluster's three servers."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(serve)
+
+
+def serve(
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="A server's folder from `cluster init`.")
+    ],
+    listen: Annotated[
+        str | None,
+        typer.Option("--listen", metavar="HOST:PORT", help="Default: this server's own address."),
+    ] = None,
+) -> None:
+    """Run one server in the foreground, until SIGTERM or Ctrl-C."""
+    # A server does no linear algebra, and numpy would start a thread for each core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from hushgraph.api.cluster import serve as run
+
+    run(folder, listen=listen)

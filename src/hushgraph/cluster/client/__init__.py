@@ -1,0 +1,1 @@
+"""An owner's or an analyst's end of the three servers."""

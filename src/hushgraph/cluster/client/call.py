@@ -1,0 +1,181 @@
+"""One request to all three servers, and finding out who is at fault when it fails."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from typing import Any, NoReturn
+
+from hushgraph.backends.columns import Array
+from hushgraph.backends.session import Progress as OnProgress
+from hushgraph.cluster.folders import PARTIES, Folder
+from hushgraph.cluster.wire.channel import Channel
+from hushgraph.cluster.wire.dialing import dial, on_each, probe
+from hushgraph.cluster.wire.faults import LinkError
+from hushgraph.cluster.wire.frames import Frame, Limits
+from hushgraph.cluster.wire.messages import Answer, Done, Failure, Message, Progress
+from hushgraph.cluster.wire.waiting import Watch, transfer
+from hushgraph.core.errors import HushgraphError, InputError, RefusedError, ServerError
+
+_FROM_SERVER = Limits(header=1 << 30, arrays=1 << 42)
+_ERRORS = {"input": InputError, "refused": RefusedError, "other": HushgraphError}
+
+Ending = Done | Failure | LinkError
+
+
+def _error(failure: Failure) -> HushgraphError:
+    return _ERRORS.get(failure.kind, ServerError)(failure.text)
+
+
+def root_cause(endings: Sequence[Ending | None]) -> HushgraphError:
+    """The failure that led to the others, given how each server ended, if it has."""
+    failures = [ending for ending in endings if isinstance(ending, Failure)]
+    for failure in failures:
+        if failure.blames is None and failure.kind != "cancelled":
+            return _error(failure)
+    for ending in endings:
+        if isinstance(ending, LinkError):
+            return ServerError(str(ending))
+    # A server that gives up on a silent one is itself missed by the third.
+    blaming = [failure for failure in failures if failure.blames is not None]
+    silent = [f for f in blaming if f.blames is not None and endings[f.blames] is None]
+    if blaming:
+        return _error((silent or blaming)[0])
+    return ServerError("the servers ended the job early. Their logs say why.")
+
+
+class Call:
+    """Three channels, read all the time so that no server waits for the client to listen."""
+
+    def __init__(
+        self, folder: Folder, channels: list[Channel], progress: OnProgress | None
+    ) -> None:
+        self._folder = folder
+        self._channels = channels
+        self._progress = progress
+        self._inboxes: list[deque[Frame]] = [deque() for _ in channels]
+        self._endings: list[Ending | None] = [None for _ in channels]
+        for channel in channels:
+            channel.expect(_FROM_SERVER)
+
+    def send(self, message: Message, arrays: Sequence[Sequence[Array]] = ((), (), ())) -> None:
+        """The same message to each server, with its own arrays."""
+        if any(self._endings):
+            self._fail()
+        for party, channel in enumerate(self._channels):
+            channel.post(message, arrays[party])
+            self._advance(party, False)
+        self._wait(lambda party: not self._channels[party].sending, reading=False)
+
+    def receive(self) -> list[Frame]:
+        """Each server's next `Answer`."""
+        self._wait(lambda party: bool(self._inboxes[party]))
+        return [inbox.popleft() for inbox in self._inboxes]
+
+    def results(self) -> list[Any]:
+        """What each server says when it has finished."""
+        self._wait(lambda party: isinstance(self._endings[party], Done))
+        return [ending.result for ending in self._endings if isinstance(ending, Done)]
+
+    def hang_up(self) -> None:
+        """End the job, and give the servers a moment to say how it ended for them."""
+        self._progress = None
+        for channel in self._channels:
+            channel.stop_sending()
+        deadline = time.monotonic() + self._folder.timeouts.silence
+        while self._open() and (left := deadline - time.monotonic()) > 0:
+            self._step(left)
+
+    def _open(self) -> list[int]:
+        return [party for party in PARTIES if self._endings[party] is None]
+
+    def _wait(self, satisfied: Callable[[int], bool], *, reading: bool = True) -> None:
+        while behind := [party for party in PARTIES if not satisfied(party)]:
+            # A server that fails after its answer does not keep the others from giving theirs.
+            if any(self._endings[party] for party in (behind if reading else PARTIES)):
+                self._fail()
+            if not self._step(self._folder.timeouts.silence):
+                self._probe()
+
+    def _fail(self) -> NoReturn:
+        self.hang_up()
+        raise root_cause(self._endings)
+
+    def _probe(self) -> None:
+        folder = self._folder
+        for outcome in on_each(self._open(), lambda p: probe(folder, p, folder.addresses[p])):
+            if outcome is not None:
+                raise ServerError(str(outcome))
+
+    def _step(self, seconds: float) -> bool:
+        ready = Watch().poll([self._channels[party] for party in self._open()], seconds)
+        for channel, readable in ready:
+            self._advance(self._channels.index(channel), readable)
+        return bool(ready)
+
+    def _advance(self, party: int, readable: bool) -> None:
+        channel = self._channels[party]
+        try:
+            self._collect(party, readable)
+        except LinkError as error:
+            self._endings[party] = error
+            if channel.sending:
+                # The server may have said why it stopped reading.
+                channel.stop_sending()
+                with suppress(LinkError):
+                    self._collect(party, True)
+
+    def _collect(self, party: int, readable: bool) -> None:
+        channel = self._channels[party]
+        channel.advance(readable)
+        while channel.has_frame:
+            frame = channel.take()
+            if isinstance(frame.message, Done | Failure):
+                self._endings[party] = frame.message
+                return
+            if isinstance(frame.message, Answer):
+                self._inboxes[party].append(frame)
+            elif not isinstance(frame.message, Progress):
+                raise channel.fault("sent a message out of turn")
+            elif self._progress:
+                self._progress(frame.message.done, frame.message.doing)
+            channel.expect(_FROM_SERVER)
+            channel.advance(False)
+
+
+def _reach(folder: Folder, party: int) -> Channel:
+    # A script may get here while the server that it has just started is still loading.
+    return dial(folder, party, folder.addresses[party], insist=folder.timeouts.silence)
+
+
+@contextmanager
+def call(folder: Folder, request: Message, progress: OnProgress | None = None) -> Iterator[Call]:
+    """Start a job. No server is asked unless all three have proved who they are."""
+    reached = on_each(PARTIES, lambda party: _reach(folder, party))
+    channels = [channel for channel in reached if isinstance(channel, Channel)]
+    try:
+        if len(channels) < len(PARTIES):
+            raise ServerError("\n".join(str(e) for e in reached if isinstance(e, Exception)))
+        ongoing = Call(folder, channels, progress)
+        ongoing.send(request)
+        yield ongoing
+        ongoing.hang_up()
+    finally:
+        for channel in channels:
+            channel.close()
+
+
+def ask_each(folder: Folder, request: Message) -> list[tuple[Any, float] | Exception]:
+    """Ask the servers one by one: each one's result and its certificate's expiry, or an error."""
+
+    def ask(party: int) -> tuple[Any, float]:
+        with closing(_reach(folder, party)) as channel:
+            channel.post(request)
+            channel.expect(_FROM_SERVER)
+            transfer([channel], Watch(limit=folder.timeouts.answer))
+            reply = channel.take().message
+            if isinstance(reply, Done):
+                return reply.result, channel.expires
+            raise _error(reply) if isinstance(reply, Failure) else channel.fault("did not reply")
+
+    return on_each(PARTIES, ask)

@@ -1,0 +1,86 @@
+"""A feature's client half talks to the cluster through these two classes."""
+
+import secrets as randomness
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from hushgraph.backends.columns import Array
+from hushgraph.backends.plain import Plain
+from hushgraph.backends.session import Progress
+from hushgraph.backends.shares import dealing
+from hushgraph.cluster.client.call import Call, call
+from hushgraph.cluster.folders import PARTIES, Folder
+from hushgraph.cluster.wire.messages import Answer, Data, Run
+from hushgraph.core.errors import RefusedError, ServerError
+from hushgraph.core.result import Leak
+
+_OVER_SERVERS = {"rounds": max, "bytes_sent": max, "peak_memory_bytes": sum}
+
+
+def new_job() -> str:
+    return randomness.token_hex(16)
+
+
+class ClusterConversation:
+    """Fits `backends.session.Conversation`."""
+
+    def __init__(self, ongoing: Call) -> None:
+        self._call = ongoing
+        self.leakage: list[Leak] = []
+        self.stats: dict[str, Any] = {}
+
+    def send(self, public: Any, secrets: Mapping[str, Plain] | None = None) -> None:
+        dealt = {name: dealing.split(plain) for name, plain in (secrets or {}).items()}
+        self._call.send(
+            Data(public, {name: layout for name, (layout, _) in dealt.items()}),
+            [[shares[party] for _, shares in dealt.values()] for party in PARTIES],
+        )
+
+    def receive(self) -> tuple[Any, dict[str, Array]]:
+        frames = self._call.receive()
+        answers = [frame.message for frame in frames if isinstance(frame.message, Answer)]
+        forms = [
+            ([*answer.columns.items()], [*answer.checks.items()], [a.shape for a in frame.arrays])
+            for answer, frame in zip(answers, frames, strict=True)
+        ]
+        if any(form != forms[0] for form in forms):
+            raise ServerError("the servers' answers do not fit together. Their logs may say why.")
+        first = answers[0]
+        self.leakage = [*self.leakage[: first.kept], *(Leak(*leak) for leak in first.leaks)]
+        self.stats = {
+            name: combine([answer.stats[name] for answer in answers])  # type: ignore[operator]
+            for name, combine in _OVER_SERVERS.items()
+            if name in first.stats
+        }
+        shares = zip(*(frame.arrays for frame in frames), strict=True)
+        columns = {name: dealing.join(form, next(shares)) for name, form in first.columns.items()}
+        for otherwise, layout in first.checks.items():
+            if not dealing.join(layout, next(shares)).all():
+                raise RefusedError(otherwise)
+        return first.public, columns
+
+
+@dataclass(frozen=True)
+class ClusterHost:
+    """Fits `backends.session.Host`."""
+
+    folder: Folder
+    graph: str | None
+    # Whatever must live as long as this host does, such as local servers.
+    keeps: object = None
+
+    @contextmanager
+    def open(
+        self,
+        feature: Any,
+        request: Any,
+        *,
+        memory_limit: int | None = None,
+        progress: Progress | None = None,
+    ) -> Iterator[ClusterConversation]:
+        limit = None if memory_limit is None else min(int(memory_limit), 1 << 62)
+        run = Run(new_job(), self.graph, feature, request, limit)
+        with call(self.folder, run, progress) as ongoing:
+            yield ClusterConversation(ongoing)

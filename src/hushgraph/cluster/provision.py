@@ -1,0 +1,129 @@
+"""Writing the holders' folders, and renewing their certificates."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from hushgraph.cluster.certificates import (
+    Authority,
+    certificate_pem,
+    key_pem,
+    new_key,
+    read_certificate,
+    read_key,
+)
+from hushgraph.cluster.folders import (
+    AUTHORITY,
+    CERTIFICATE,
+    CONFIG,
+    KEY,
+    OWNER,
+    PARTIES,
+    Address,
+    Folder,
+    Holder,
+    config_text,
+)
+from hushgraph.core.errors import InputError, RefusedError
+
+AUTHORITY_KEY = "authority-key.pem"
+_SERVERS = [Holder.server(party) for party in PARTIES]
+
+Files = dict[str, bytes]
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write files that only this user can read."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for name, content in files.items():
+            draft = folder / f".{name}.draft"
+            draft.unlink(missing_ok=True)
+            with os.fdopen(
+                os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb"
+            ) as file:
+                file.write(content)
+            draft.replace(folder / name)
+    except OSError as error:
+        raise InputError(f"cannot write {folder}: {error.strerror}.") from None
+
+
+def _credentials(
+    authority: Authority, holder: Holder, addresses: Sequence[Address], days: float | None
+) -> tuple[Files, int]:
+    key = new_key()
+    certificate = authority.issue(holder, key.public_key(), days)
+    files = {
+        KEY: key_pem(key),
+        CERTIFICATE: certificate_pem(certificate),
+        AUTHORITY: certificate_pem(authority.certificate),
+        CONFIG: config_text(holder, addresses).encode(),
+    }
+    return files, certificate.serial_number
+
+
+def _check_days(days: float) -> None:
+    if not days > 0:
+        raise InputError(f"--days {days} cannot be used. Give a positive number.")
+
+
+def create_cluster(root: Path, addresses: Sequence[Address], days: float) -> None:
+    """Write `server1`, `server2`, `server3` and `owner` under `root`."""
+    _check_days(days)
+    holders = [*_SERVERS, OWNER]
+    for holder in holders:
+        if (root / holder.name).exists():
+            raise InputError(
+                f"{root / holder.name} already exists, and its keys would be lost. "
+                "Choose another folder."
+            )
+    authority = Authority.create()
+    files = {holder: _credentials(authority, holder, addresses, days)[0] for holder in holders}
+    files[OWNER][AUTHORITY_KEY] = key_pem(authority.key)
+    # Renewal signs the same public keys again, so that no private key has to travel twice.
+    files[OWNER] |= {f"{server.name}.pem": files[server][CERTIFICATE] for server in _SERVERS}
+    for holder in holders:
+        write_files(root / holder.name, files[holder])
+
+
+def authority_of(owner: Folder, action: str) -> Authority:
+    if owner.holder != OWNER:
+        raise RefusedError(f"only the owner may {action}, and {owner.path} is for {owner.holder}.")
+    return Authority(read_key(owner.path / AUTHORITY_KEY), read_certificate(owner.path / AUTHORITY))
+
+
+def renew_certificates(owner: Folder, output: Path, days: float) -> list[Path]:
+    """Renew the owner's certificate in place, and write the servers' under `output`."""
+    _check_days(days)
+    authority = authority_of(owner, "renew certificates")
+    places = [(s, owner.path / f"{s.name}.pem", output / s.name) for s in _SERVERS]
+    places.append((OWNER, owner.path / CERTIFICATE, owner.path))
+    for holder, old, folder in places:
+        key = read_certificate(old).public_key()
+        if not isinstance(key, ec.EllipticCurvePublicKey):
+            raise InputError(f"{old} is not from this cluster. Restore it from a backup.")
+        if (folder / AUTHORITY).exists() and (
+            read_certificate(folder / AUTHORITY) != authority.certificate
+        ):
+            raise InputError(f"{folder} belongs to another cluster. Choose another folder for -o.")
+        write_files(folder, {CERTIFICATE: certificate_pem(authority.issue(holder, key, days))})
+    return [folder / CERTIFICATE for _, _, folder in places]
+
+
+def analyst_files(owner: Folder, name: str, output: Path) -> tuple[Files, int]:
+    """What goes into an analyst's folder, and the serial number that the grant is tied to.
+
+    The certificate lasts as long as the authority, since the grant decides when access ends.
+    """
+    holder = Holder("analyst", name)
+    files, serial = _credentials(authority_of(owner, "grant"), holder, owner.addresses, None)
+    if output.exists() and (not output.is_dir() or any(output.iterdir())):
+        earlier = Folder(output).holder if (output / CONFIG).is_file() else None
+        if earlier != holder or (output / AUTHORITY).read_bytes() != files[AUTHORITY]:
+            raise InputError(f"{output} already holds other files. Give -o a new folder.")
+    nearest = next(path for path in (output, *output.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write {output}: {nearest} is not a folder that you may write to.")
+    return files, serial

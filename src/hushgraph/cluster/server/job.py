@@ -1,0 +1,188 @@
+"""What every job goes through: its ring, its turn in the queue, and the servers' agreement."""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from hushgraph import __version__
+from hushgraph.backends.columns import Array
+from hushgraph.backends.shares.dealing import adopt
+from hushgraph.cluster.folders import OWNER, PARTIES, Holder
+from hushgraph.cluster.server.audit import Entry
+from hushgraph.cluster.server.state import State
+from hushgraph.cluster.server.store import Shares, damage
+from hushgraph.cluster.wire.channel import Channel
+from hushgraph.cluster.wire.faults import LinkError
+from hushgraph.cluster.wire.frames import Frame, Limits
+from hushgraph.cluster.wire.messages import DAMAGED, Data, Done, JobRequest, Message, Terms
+from hushgraph.cluster.wire.ring import TlsRing, open_ring
+from hushgraph.cluster.wire.waiting import HANG_UP, Watch, transfer
+from hushgraph.core.errors import InputError, RefusedError, ServerError
+from hushgraph.core.text import did_you_mean
+
+
+def header_limit(client: Holder) -> int:
+    """An owner's public synopses can be large. An analyst sends only a query."""
+    return 1 << 28 if client == OWNER else 1 << 20
+
+
+def _odd_one(values: Sequence[Any]) -> Holder | None:
+    """The first server whose value no other has."""
+    return next((Holder.server(p) for p in PARTIES if values.count(values[p]) == 1), None)
+
+
+@dataclass(repr=False)
+class Job:
+    """A job that the three servers have agreed on.
+
+    Attributes:
+        terms: Each server's.
+        grant: The analyst's, as it stood when the job's turn came.
+        patience: How long the client may keep the job waiting.
+    """
+
+    state: State
+    client: Channel
+    graph: str | None
+    ring: TlsRing
+    terms: list[Terms]
+    grant: Shares | None
+    patience: float
+
+    @property
+    def memory_limit(self) -> int:
+        return min(terms.memory_limit for terms in self.terms)
+
+    @property
+    def exists(self) -> bool:
+        return any(terms.version for terms in self.terms)
+
+    def require_graph(self) -> None:
+        assert self.graph is not None
+        if not self.exists:
+            hint = "" if self.grant else did_you_mean(self.graph, self.state.store.names())
+            raise InputError(
+                f"there is no graph {self.graph!r} on this cluster."
+                + (hint or " `hushgraph cluster status` lists the graphs.")
+            )
+
+    def load(self) -> Shares:
+        """The graph's shares, which are from the same upload on all three servers."""
+        assert self.graph is not None
+        self.require_graph()
+        versions = [terms.version for terms in self.terms]
+        if DAMAGED in versions:
+            raise damage(Holder.server(versions.index(DAMAGED)), self.graph)
+        if odd := _odd_one(versions):
+            raise ServerError(
+                f"{odd} does not hold the same upload of {self.graph!r} as the others. Restore "
+                "its folder, or upload the graph again with --replace."
+            )
+        return self.state.store.load(self.graph)
+
+    def send(self, message: Message, arrays: Sequence[Array] = ()) -> None:
+        self.client.post(message, arrays)
+        self._transfer()
+
+    def receive(self, most_bytes: int) -> tuple[Data, dict[str, Array]]:
+        """The client's next message, once its public part is known to be the same on all three."""
+        self.client.expect(Limits(header_limit(self.client.holder), most_bytes))
+        self._transfer()
+        data, arrays, header = self.client.take()
+        if not isinstance(data, Data) or len(arrays) != len(data.secrets):
+            raise InputError("the client sent a message out of turn.")
+        shares = dict(zip(data.secrets, arrays, strict=True))
+        try:
+            for name, layout in data.secrets.items():
+                adopt(layout, shares[name])
+        except ValueError:
+            raise InputError("the client's shares do not fit their layout.") from None
+        digests = self.gather(hashlib.sha256(header).hexdigest())
+        if odd := _odd_one(digests):
+            raise RefusedError(f"the client sent {odd} another message than the others.")
+        return data, shares
+
+    def gather(self, value: Any = None) -> list[Any]:
+        """Each server's value. No server gets past this before all have reached it."""
+        self.ring.tell(Done(value))
+        heard = [Done(value) if p == self.ring.party else self.ring.hear(p) for p in PARTIES]
+        return [_expected(Done, message, party).result for party, message in enumerate(heard)]
+
+    def _transfer(self) -> None:
+        def give_up(_: Channel) -> None:
+            raise RefusedError(
+                f"the client kept its job waiting for {self.patience:g} s, and lost its turn."
+            )
+
+        transfer([self.client], Watch(self.state.alarms, self.patience, give_up))
+
+
+def _expected(kind: type[Any], message: Message, party: int) -> Any:
+    if not isinstance(message, kind):
+        raise LinkError(f"{Holder.server(party)} sent a message out of turn.", party)
+    return message
+
+
+def _compare(terms: Sequence[Terms]) -> None:
+    releases = [each.release for each in terms]
+    if odd := _odd_one(releases):
+        raise ServerError(
+            f"{odd} runs another release of hushgraph: the three run {', '.join(releases)}. "
+            "Install the same one on all."
+        )
+    if odd := _odd_one([(each.request, each.serial) for each in terms]):
+        raise RefusedError(f"the client sent {odd} another request than the others.")
+    if odd := _odd_one([each.grant for each in terms]):
+        raise RefusedError(f"{odd} holds another grant. Ask the owner to grant it again.")
+
+
+@contextmanager
+def agreed(
+    state: State,
+    client: Channel,
+    first: Frame,
+    entry: Entry,
+    *,
+    queued: bool = True,
+    memory_limit: int | None = None,
+    authorise: Callable[[], Shares | None] = lambda: None,
+) -> Iterator[Job]:
+    """Wait for a job's turn, and agree on it with the other two servers.
+
+    Server 1 sets the order: it states its terms when the job reaches the head of its queue, and
+    the others join their own queues only then.
+    """
+    request, folder, store = first.message, state.folder, state.store
+    assert isinstance(request, JobRequest)
+    graph = request.graph
+    alarms = {**state.alarms, client.socket.fileno(): (HANG_UP, lambda: client.fault("left"))}
+    with ExitStack() as stack:
+        ring = stack.enter_context(
+            open_ring(folder, folder.addresses, request.job, state.rendezvous, alarms)
+        )
+        terms: dict[int, Terms] = {}
+        if state.party:
+            terms[0] = _expected(Terms, ring.hear(0), 0)
+        if queued:
+            stack.enter_context(state.queue.turn(ring.watch.check))
+        if graph is not None:
+            store.settle(graph, terms[0].version if state.party else store.version(graph))
+        grant = authorise()
+        terms[state.party] = Terms(
+            release=__version__,
+            request=hashlib.sha256(first.header).digest(),
+            serial=client.serial,
+            version=None if graph is None else store.version(graph),
+            grant=grant.facts["id"] if grant else None,
+            memory_limit=min(state.memory_limit(), memory_limit or 1 << 62),
+            spent=(0, 0) if graph is None else store.spent(graph),
+        )
+        ring.tell(terms[state.party])
+        ordered = [terms.get(p) or _expected(Terms, ring.hear(p), p) for p in PARTIES]
+        _compare(ordered)
+        entry.write("started")
+        patience = folder.timeouts.client if queued else math.inf
+        yield Job(state, client, graph, ring, ordered, grant, patience)

@@ -1,0 +1,115 @@
+"""The requests that change or list what a server stores."""
+
+import time
+from typing import Any
+
+from hushgraph import __version__
+from hushgraph.cluster.folders import OWNER, checked_name
+from hushgraph.cluster.server.audit import Entry
+from hushgraph.cluster.server.job import Job, agreed
+from hushgraph.cluster.server.running import service_of
+from hushgraph.cluster.server.state import State
+from hushgraph.cluster.wire.channel import Channel
+from hushgraph.cluster.wire.frames import Frame
+from hushgraph.cluster.wire.messages import FEATURE_OF, Answer, Drop, Grant, Revoke, Upload
+from hushgraph.core.errors import InputError
+
+
+def _commit(job: Job, graph: str, version: str | None) -> None:
+    """Once all three have staged a change, server 1 commits it, and then the others do."""
+    job.gather()
+    if job.ring.party == 0:
+        job.state.store.settle(graph, version)
+    job.gather()
+    job.state.store.settle(graph, version)
+
+
+def upload(state: State, client: Channel, first: Frame, entry: Entry) -> Any:
+    request = first.message
+    assert isinstance(request, Upload)
+    graph, store = request.graph, state.store
+    entry.request = f"{request.kind}, epsilon {request.epsilon:g}, delta {request.delta:g}"
+    with agreed(state, client, first, entry) as job:
+        if job.exists and not request.replace:
+            raise InputError(
+                f"there is a graph {graph!r} on this cluster already. "
+                "Choose another --name, or add --replace."
+            )
+        if not job.exists:
+            state.grants.revoke_graph(graph)
+        # The synopses count as spent before they arrive: a server sees them even if it then fails.
+        spent = (
+            max(terms.spent[0] for terms in job.terms) + request.epsilon,
+            max(terms.spent[1] for terms in job.terms) + request.delta,
+        )
+        store.record_spent(graph, spent)
+        job.send(Answer(None))
+        # Loading the feature now, while the owner deals the shares, spares the first query.
+        service_of(FEATURE_OF[request.kind])
+        data, shares = job.receive(job.terms[state.party].memory_limit)
+        facts = {"version": request.job, "kind": request.kind, "public": data.public}
+        store.stage(graph, facts | {"layouts": data.secrets}, shares)
+        del shares
+        # Reading it back proves the file sound before the old one is given up.
+        store.load(graph, "next")
+        _commit(job, graph, request.job)
+        return spent
+
+
+def drop(state: State, client: Channel, first: Frame, entry: Entry) -> Any:
+    request = first.message
+    assert isinstance(request, Drop)
+    with agreed(state, client, first, entry) as job:
+        job.require_graph()
+        state.store.stage_drop(request.graph)
+        _commit(job, request.graph, None)
+        return state.grants.revoke_graph(request.graph)
+
+
+def grant(state: State, client: Channel, first: Frame, entry: Entry) -> Any:
+    request = first.message
+    assert isinstance(request, Grant)
+    entry.request = f"to {checked_name(request.analyst, 'an analyst')}"
+    with agreed(state, client, first, entry) as job:
+        graph = job.load().facts
+        job.send(Answer({"kind": graph["kind"], "public": graph["public"]}))
+        data, shares = job.receive(job.memory_limit)
+        facts = {
+            "id": request.job,
+            "graph": request.graph,
+            "feature": FEATURE_OF[graph["kind"]],
+            "serial": request.serial,
+            "expires": request.expires,
+            "rule": data.public,
+            "layouts": data.secrets,
+        }
+        return state.grants.save(request.analyst, facts, shares)
+
+
+def revoke(state: State, client: Channel, first: Frame, entry: Entry) -> Any:
+    """Needs neither the queue nor the other servers, since one refusal stops a query."""
+    request = first.message
+    assert isinstance(request, Revoke)
+    entry.request = checked_name(request.analyst, "an analyst")
+    return state.grants.revoke(request.analyst)
+
+
+def status(state: State, client: Channel, first: Frame, entry: Entry) -> Any:
+    store = state.store
+    if client.holder == OWNER:
+        names, grants = store.names(), state.grants.all()
+    else:
+        own = state.grants.current(client.holder.name, client.serial).facts
+        names, grants = [own["graph"]], {client.holder.name: own}
+    return {
+        "release": __version__,
+        "graphs": {
+            name: (store.version(name), store.version(name, "next"), store.dropping(name))
+            for name in names
+        },
+        "grants": {
+            analyst: facts["graph"]
+            for analyst, facts in grants.items()
+            if facts["expires"] is None or facts["expires"] > time.time()
+        },
+    }

@@ -1,0 +1,122 @@
+"""The server as a process: its port, its log and its signals."""
+
+import errno
+import fcntl
+import logging
+import os
+import resource
+import signal
+import socket
+import threading
+import time
+from contextlib import suppress
+
+from hushgraph import __version__
+from hushgraph.cluster.folders import CERTIFICATE, CONFIG, PARTIES, Address, Folder, parse_address
+from hushgraph.cluster.server.allocator import keep_freed_memory
+from hushgraph.cluster.server.audit import log
+from hushgraph.cluster.server.listener import Listener
+from hushgraph.cluster.server.state import State, party_of
+from hushgraph.cluster.wire.dialing import probe
+from hushgraph.cluster.wire.faults import LinkError
+from hushgraph.core.errors import InputError, ServerError
+
+_BACKLOG = 1024
+_OPEN_FILES = 8192
+_RENEW_DAYS = 30
+
+
+def serve(folder: Folder, listen: str | None = None) -> None:
+    """Run one server in the foreground until SIGTERM or Ctrl-C."""
+    party = party_of(folder)
+    chosen = listen or folder.config.listen
+    address = parse_address(chosen) if chosen else folder.addresses[party]
+    _lock(folder)
+    state = State(folder)
+    port = _bind(folder, address)
+    _log_to_standard_error(folder)
+    log.info("hushgraph %s listens on %s", __version__, Address(*port.getsockname()[:2]))
+    _check_certificate(folder)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: state.stop())
+    prepare_process()
+    threading.Thread(target=_await_peers, args=[folder, party], daemon=True).start()
+    Listener(state, port).run()
+    log.info("stopped")
+
+
+def prepare_process() -> None:
+    keep_freed_memory()
+    os.umask(0o077)
+    # A core dump would put shares and keys outside the server's folder.
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        most = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, most), hard))
+
+
+def _lock(folder: Folder) -> None:
+    """Held until the process ends, however it ends."""
+    try:
+        fcntl.flock(os.open(folder.path, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"{folder.path} is being served already. Stop that server.") from None
+
+
+def _bind(folder: Folder, address: Address) -> socket.socket:
+    try:
+        found = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)
+        family, _, _, _, place = min(found, key=lambda each: each[0] != socket.AF_INET)
+        return socket.create_server(place, family=family, backlog=_BACKLOG)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            cause = "the port is in use. Stop what holds it"
+        else:
+            cause = (
+                f"{(error.strerror or '').partition(' (')[0].lower()}. Give one of this host's "
+                f"own addresses with --listen, or as `listen` in {CONFIG}"
+            )
+        raise ServerError(f"{folder.holder} cannot listen on {address}: {cause}.") from None
+
+
+def _log_to_standard_error(folder: Folder) -> None:
+    form = logging.Formatter(f"%(asctime)s {folder.holder.name} %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    form.converter = time.gmtime
+    handler = logging.StreamHandler()
+    handler.setFormatter(form)
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+
+
+def _check_certificate(folder: Folder) -> None:
+    from hushgraph.cluster.certificates import read_certificate
+
+    until = read_certificate(folder.path / CERTIFICATE).not_valid_after_utc
+    days = (until.timestamp() - time.time()) / 86400
+    if days < _RENEW_DAYS:
+        log.warning(
+            "this certificate %s on %s. The owner renews it with `hushgraph cluster renew`",
+            "expires" if days > 0 else "expired",
+            until.date(),
+        )
+
+
+def _await_peers(folder: Folder, party: int) -> None:
+    """Only for the operator's sake: each job connects afresh, so the start order cannot matter."""
+    missing = {peer: "" for peer in PARTIES if peer != party}
+    pause = 0.1
+    while missing:
+        for peer in list(missing):
+            try:
+                probe(folder, peer, folder.addresses[peer])
+            except LinkError as error:
+                if missing[peer] != str(error):
+                    missing[peer] = str(error)
+                    log.info("waiting: %s", error)
+            else:
+                del missing[peer]
+        if missing:
+            time.sleep(pause := min(pause * 1.5, 5))
+    log.info("ready: both other servers answer")

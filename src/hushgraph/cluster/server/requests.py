@@ -1,0 +1,85 @@
+"""From a client's first message to its last: who may ask for what, and how a failure is told."""
+
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hushgraph.cluster.folders import OWNER, checked_name
+from hushgraph.cluster.server import managing, running
+from hushgraph.cluster.server.audit import Entry, log
+from hushgraph.cluster.server.state import State
+from hushgraph.cluster.wire import messages
+from hushgraph.cluster.wire.channel import Channel
+from hushgraph.cluster.wire.faults import LinkError, ProtocolError
+from hushgraph.cluster.wire.frames import Frame
+from hushgraph.cluster.wire.messages import Done, Failure, JobRequest, Message, Run
+from hushgraph.core.errors import HushgraphError, InputError, RefusedError, ServerError
+from hushgraph.core.text import printable
+
+Handler = Callable[[State, Channel, Frame, Entry], Any]
+
+_HANDLERS: dict[type[Message], tuple[Handler, set[str]]] = {
+    messages.Run: (running.run, {"owner", "analyst"}),
+    messages.Status: (managing.status, {"owner", "analyst"}),
+    messages.Upload: (managing.upload, {"owner"}),
+    messages.Drop: (managing.drop, {"owner"}),
+    messages.Grant: (managing.grant, {"owner"}),
+    messages.Revoke: (managing.revoke, {"owner"}),
+}
+_OUTCOMES = {"input": "invalid", "refused": "refused", "cancelled": "ended by the client"}
+
+
+def answer(state: State, client: Channel, first: Frame) -> Done | Failure:
+    """Carry out a request, and give the message that ends it."""
+    request = first.message
+    action = request.feature if isinstance(request, Run) else type(request).__name__.lower()
+    entry = Entry(state.folder.path, client.holder, action)
+    try:
+        if isinstance(request, JobRequest):
+            entry.job = request.job
+            entry.graph = None if request.graph is None else checked_name(request.graph, "a graph")
+        if type(request) not in _HANDLERS:
+            raise InputError("the client sent a message out of turn.")
+        handler, roles = _HANDLERS[type(request)]
+        if client.holder.role not in roles:
+            raise RefusedError(f"{client.holder} may not {action}. Use the owner's folder.")
+        result = handler(state, client, first, entry)
+        entry.write("done")
+        return Done(result)
+    except Exception as error:
+        ending = failure(state, client, error)
+    with suppress(OSError):
+        entry.write(_OUTCOMES.get(ending.kind, "failed"))
+    return ending
+
+
+def failure(state: State, client: Channel, error: Exception) -> Failure:
+    me = state.folder.holder
+    if isinstance(error, LinkError) and error.party is not None:
+        log.warning("%s", error)
+        return Failure("server", f"{me} reports that {error}", error.party)  # type: ignore[arg-type]
+    if isinstance(error, ProtocolError):
+        return Failure("refused", f"{me} reports that {error}")
+    if isinstance(error, LinkError):
+        return Failure("cancelled", "the client left.")
+    if isinstance(error, InputError):
+        return Failure("input", str(error))
+    if isinstance(error, RefusedError):
+        return Failure("refused", str(error))
+    if isinstance(error, HushgraphError):
+        return Failure("server" if isinstance(error, ServerError) else "other", str(error))
+    if isinstance(error, MemoryError):
+        return Failure("refused", f"{me} ran out of memory. Try a smaller query.")
+    if isinstance(error, OSError):
+        log.error("%s", printable(str(error)))
+        cause = error if client.holder == OWNER else "its log says why"
+        return Failure("server", f"{me} cannot use its files: {cause}.")
+    # An unforeseen error's text may quote a size or a value. Its type and its place cannot.
+    frames = traceback.extract_tb(error.__traceback__)
+    places = ", from ".join(f"{Path(f.filename).name}:{f.lineno}" for f in frames[:-5:-1])
+    log.error("%s at %s", type(error).__name__, places)
+    if client.holder != OWNER:
+        return Failure("server", f"{me} failed. Its log says where.")
+    return Failure("server", f"{me} failed with {type(error).__name__} at {places}: {error}")

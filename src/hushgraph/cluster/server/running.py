@@ -1,0 +1,132 @@
+"""Running a feature's service on shares."""
+
+import time
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any, cast
+
+from hushgraph.backends.columns import Column
+from hushgraph.backends.protocol import Backend
+from hushgraph.backends.session import Secret, Service
+from hushgraph.backends.shares.backend import SharesBackend
+from hushgraph.backends.shares.dealing import adopt
+from hushgraph.cluster.folders import OWNER, PARTIES
+from hushgraph.cluster.server.audit import Entry
+from hushgraph.cluster.server.job import Job, agreed
+from hushgraph.cluster.server.state import State
+from hushgraph.cluster.server.store import Shares
+from hushgraph.cluster.wire.channel import Channel
+from hushgraph.cluster.wire.frames import Frame
+from hushgraph.cluster.wire.messages import FEATURE_OF, Answer, Progress, Run
+from hushgraph.core.errors import InputError, RefusedError
+from hushgraph.core.memory import peak_bytes, reset_peak
+from hushgraph.core.result import Leak
+
+_COMMAND_OF = {"matching": "match", "query": "query", "streams": "watch"}
+_PROGRESS_SECONDS = 0.05
+
+
+def service_of(feature: str) -> Service:
+    return cast(Service, import_module(f"hushgraph.{feature}.service"))
+
+
+class ServerSession:
+    """Fits `backends.session.Session`."""
+
+    def __init__(self, job: Job, feature: str, graph: Shares | None) -> None:
+        self._job = job
+        self._feature = feature
+        self._shares = SharesBackend(job.ring)
+        self._reported: list[Leak] = []
+        self._progressed = (0.0, "")
+        self.backend: Backend = self._shares
+        self.public = graph.facts["public"] if graph else None
+        self.stored: Mapping[str, Secret] = dict(graph.secrets) if graph else {}
+        self.granted: Mapping[str, Secret] = job.grant.secrets if job.grant else {}
+        self.owner = job.client.holder == OWNER
+        self.memory_limit = job.memory_limit
+        self.folder: Path = job.state.folder.path / feature
+        self.folder.mkdir(mode=0o700, exist_ok=True)
+
+    def receive(self) -> tuple[Any, dict[str, Any]]:
+        data, shares = self._job.receive(self.memory_limit // len(PARTIES))
+        return data.public, {name: adopt(data.secrets[name], shares[name]) for name in shares}
+
+    def send(self, public: Any, columns: Mapping[str, Column] | None = None) -> None:
+        opened, checks = self._shares.export(columns or {})
+        kept, leaks = self._new_leaks()
+        answer = Answer(
+            public,
+            {name: layout for name, (layout, _) in opened.items()},
+            {name: layout for name, (layout, _) in checks.items()},
+            kept,
+            tuple((what, value if self.owner else None, how) for what, value, how in leaks),
+            self._stats() if self.owner else {},
+        )
+        self._job.send(answer, [share for _, share in (*opened.values(), *checks.values())])
+
+    def progress(self, done: float, doing: str) -> None:
+        now, (then, did) = time.monotonic(), self._progressed
+        if self._job.ring.party == 0 and (doing != did or now - then > _PROGRESS_SECONDS):
+            self._progressed = (now, doing)
+            self._job.send(Progress(float(done), doing))
+
+    def _new_leaks(self) -> tuple[int, list[Leak]]:
+        """Only what the client lacks, since a stream's report grows with every batch."""
+        report, sent = list(self.backend.report), self._reported
+        kept = len(sent) if report[: len(sent)] == sent else 0
+        self._reported = report
+        return kept, report[kept:]
+
+    def _stats(self) -> dict[str, int]:
+        return {
+            "rounds": self._shares.rounds,
+            "bytes_sent": self._shares.bytes_sent,
+            "peak_memory_bytes": peak_bytes(),
+        }
+
+
+def run(state: State, client: Channel, first: Frame, entry: Entry) -> None:
+    request = first.message
+    assert isinstance(request, Run)
+    service = service_of(request.feature)
+
+    def authorise() -> Shares | None:
+        if client.holder == OWNER:
+            return None
+        grant = state.grants.current(client.holder.name, client.serial)
+        graph, feature = grant.facts["graph"], grant.facts["feature"]
+        if (request.graph, request.feature) != (graph, feature):
+            raise RefusedError(
+                f"the grant of {client.holder.name!r} covers only "
+                f"`hushgraph {_COMMAND_OF[feature]}` on the graph {graph!r}."
+            )
+        service.authorise(grant.facts["rule"], request.request)
+        return grant
+
+    # The grant is checked now, to spare a refused client the queue, and again at its turn.
+    try:
+        authorise()
+    finally:
+        entry.request = service.describe(request.request)
+    # A stream lasts for as long as its client likes, so it runs beside the queue.
+    queued = request.graph is not None or request.feature != "streams"
+    with agreed(
+        state,
+        client,
+        first,
+        entry,
+        queued=queued,
+        memory_limit=request.memory_limit,
+        authorise=authorise,
+    ) as job:
+        graph = None if request.graph is None else job.load()
+        if graph and (feature := FEATURE_OF[graph.facts["kind"]]) != request.feature:
+            raise InputError(
+                f"{request.graph!r} was uploaded as a {graph.facts['kind'].replace('-', ' ')}, "
+                f"which only `hushgraph {_COMMAND_OF[feature]}` can search."
+            )
+        if queued or state.queue.idle:
+            reset_peak()
+        service.serve(ServerSession(job, request.feature, graph), request.request)

@@ -1,0 +1,46 @@
+"""What all of a server's connections share."""
+
+import os
+import select
+
+from hushgraph.cluster.folders import CONFIG, Folder
+from hushgraph.cluster.server.grants import Grants
+from hushgraph.cluster.server.queue import Queue
+from hushgraph.cluster.server.store import Store
+from hushgraph.cluster.wire.ring import Rendezvous
+from hushgraph.cluster.wire.waiting import Alarm
+from hushgraph.core.errors import InputError, ServerError
+from hushgraph.core.memory import default_memory_limit
+from hushgraph.core.text import parse_bytes
+
+
+def party_of(folder: Folder) -> int:
+    if folder.holder.party is None:
+        raise InputError(
+            f"{folder.path} is the folder of {folder.holder}. Serve server1, server2 or server3."
+        )
+    return folder.holder.party
+
+
+class State:
+    def __init__(self, folder: Folder) -> None:
+        self.party = party_of(folder)
+        self.folder = folder
+        self.store = Store(folder.path, folder.holder)
+        self.grants = Grants(folder.path, folder.holder)
+        self.queue = Queue()
+        self.rendezvous = Rendezvous()
+        limit = folder.config.memory_limit
+        place = f"{folder.path / CONFIG}: memory_limit"
+        self._memory_limit = None if limit is None else parse_bytes(limit, place)
+        # Nothing reads this pipe, so one byte in it wakes every wait for good.
+        self.stopping, self._stop = os.pipe()
+        self.alarms: dict[int, Alarm] = {
+            self.stopping: (select.POLLIN, lambda: ServerError(f"{folder.holder} is stopping."))
+        }
+
+    def memory_limit(self) -> int:
+        return self._memory_limit or default_memory_limit()
+
+    def stop(self) -> None:
+        os.write(self._stop, b"x")

@@ -1,0 +1,152 @@
+"""One server's shares on disk, changed on all three servers or on none.
+
+A change is first staged on all three, as `NAME.next` or `NAME.drop` beside `NAME.shares`. It takes
+effect at the moment when server 1 commits it. The other two follow server 1: they call `settle`
+with its version at the end of the change, and again before each later job on that name, so a crash
+at any point leaves the old graph or the new one. Only the job whose turn it is changes anything.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hushgraph.backends.columns import Array
+from hushgraph.backends.session import Secret
+from hushgraph.backends.shares.dealing import adopt
+from hushgraph.cluster.folders import Holder
+from hushgraph.cluster.wire.messages import DAMAGED
+from hushgraph.core import storage
+from hushgraph.core.errors import InputError, ServerError
+
+_FORMAT = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Shares:
+    """A stored file: what is known about it, and the secrets in it."""
+
+    facts: dict[str, Any]
+    secrets: dict[str, Secret]
+
+
+def write_shares(
+    path: Path, kind: str, facts: Mapping[str, Any], arrays: Mapping[str, Array]
+) -> None:
+    """`facts["layouts"]` describes the arrays."""
+    try:
+        path.parent.mkdir(mode=0o700, exist_ok=True)
+        with storage.replacing(path, private=True) as file:
+            storage.dump(file, kind, _FORMAT, facts, arrays)
+    except InputError as error:
+        raise OSError(str(error).removesuffix(".")) from None
+
+
+def read_shares(path: Path, kind: str) -> Shares:
+    """Raises `InputError` if the file is damaged."""
+    # A copy, where a mapped file could still change after its checksums were verified.
+    content = np.fromfile(path, np.uint8)
+    content.flags.writeable = False
+    stored = storage.parse(content.data, path.name, kind, _FORMAT)
+    layouts = stored.metadata["layouts"]
+    return Shares(stored.metadata, {n: adopt(layouts[n], a) for n, a in stored.arrays.items()})
+
+
+def remove(path: Path) -> bool:
+    """Delete a file for good. Returns whether it was there."""
+    try:
+        path.unlink()
+    except FileNotFoundError:
+        return False
+    storage.sync_folder(path.parent)
+    return True
+
+
+def damage(holder: Holder, graph: str) -> ServerError:
+    return ServerError(
+        f"the shares of {graph!r} on {holder} are damaged, or in a newer format. Restore them "
+        "from that server's backup, or upload the graph again with --replace."
+    )
+
+
+class Store:
+    def __init__(self, root: Path, holder: Holder) -> None:
+        self._folder = root / "graphs"
+        self._ledger = root / "spent"
+        self._holder = holder
+        # The graph that was used last, already verified, and how its file looked then.
+        self._cached: tuple[tuple[object, ...], Shares] | None = None
+        for folder in (root, self._folder, root / "grants"):
+            for draft in folder.glob(".*.draft"):
+                draft.unlink()
+
+    def _path(self, graph: str, state: str = "shares") -> Path:
+        return self._folder / f"{graph}.{state}"
+
+    def names(self) -> list[str]:
+        files = [*self._folder.glob("*.shares"), *self._folder.glob("*.next")]
+        return sorted({path.stem for path in files})
+
+    def version(self, graph: str, state: str = "shares") -> str | None:
+        """The id of the upload that a stored or a staged file came from."""
+        path = self._path(graph, state)
+        try:
+            facts = storage.load(path, "shares", _FORMAT, verify=False).metadata
+        except InputError:
+            return DAMAGED if path.exists() else None
+        ours = (facts["holder"], facts["graph"]) == (self._holder.name, graph)
+        return facts["version"] if ours else DAMAGED
+
+    def load(self, graph: str, state: str = "shares") -> Shares:
+        path = self._path(graph, state)
+        found = path.stat()
+        look = (graph, found.st_ino, found.st_size, found.st_mtime_ns)
+        if self._cached is None or self._cached[0] != look:
+            self._cached = None
+            try:
+                self._cached = (look, read_shares(path, "shares"))
+            except InputError:
+                raise damage(self._holder, graph) from None
+        return self._cached[1]
+
+    def stage(self, graph: str, facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
+        remove(self._path(graph, "drop"))
+        whose = {"holder": self._holder.name, "graph": graph}
+        write_shares(self._path(graph, "next"), "shares", {**facts, **whose}, arrays)
+
+    def stage_drop(self, graph: str) -> None:
+        remove(self._path(graph, "next"))
+        write_shares(self._path(graph, "drop"), "drop", {}, {})
+
+    def settle(self, graph: str, decided: str | None) -> None:
+        """Commit what is staged if that gives the version `decided`, and otherwise discard it."""
+        if decided == DAMAGED:
+            return
+        if decided is None and self.dropping(graph):
+            self._cached = None
+            remove(self._path(graph))
+        elif decided is not None and self.version(graph, "next") == decided:
+            self._path(graph, "next").replace(self._path(graph))
+            storage.sync_folder(self._folder)
+        remove(self._path(graph, "next"))
+        remove(self._path(graph, "drop"))
+
+    def dropping(self, graph: str) -> bool:
+        return self._path(graph, "drop").exists()
+
+    def spent(self, graph: str) -> tuple[float, float]:
+        """The ε and δ of every upload under this name. A drop does not make a server forget."""
+        epsilon, delta = self._spending().get(graph, (0.0, 0.0))
+        return epsilon, delta
+
+    def record_spent(self, graph: str, total: tuple[float, float]) -> None:
+        write_shares(self._ledger, "spent", self._spending() | {graph: total}, {})
+
+    def _spending(self) -> dict[str, Any]:
+        # A total is the largest of the three servers', so the others make up for a lost file.
+        with suppress(InputError):
+            return storage.load(self._ledger, "spent", _FORMAT).metadata
+        return {}

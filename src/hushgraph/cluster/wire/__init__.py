@@ -1,0 +1,1 @@
+"""Typed frames and raw rings over mutual TLS 1.3."""

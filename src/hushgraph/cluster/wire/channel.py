@@ -1,0 +1,245 @@
+"""One TLS connection that never blocks, so that a thread can drive several at once.
+
+TLS runs over memory buffers: a socket call then moves many records, where `ssl.SSLSocket` makes
+one call to send each 16 kB record and two to receive it.
+"""
+
+import select
+import socket
+import ssl
+from collections import deque
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from hushgraph.backends.columns import Array
+from hushgraph.cluster.folders import Folder, Holder
+from hushgraph.cluster.wire import frames
+from hushgraph.cluster.wire.faults import LinkError, ProtocolError, explain
+from hushgraph.cluster.wire.frames import Frame, FrameError, Limits
+from hushgraph.cluster.wire.messages import Message
+
+# Small enough that the bytes stay in the cache between being encrypted and being sent.
+_CHUNK = 1 << 18
+_RECORD = 1 << 14
+_SOCKET_BUFFER = 1 << 22
+# A host that vanishes without closing its connections is noticed after 25 s.
+_KEEPALIVE = {"TCP_KEEPIDLE": 10, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
+
+
+@cache
+def _large_buffers() -> list[int]:
+    """The buffers that may be made large. Asking in vain would only end their automatic growth."""
+    granted = []
+    with socket.socket() as trial:
+        for option in (socket.SO_SNDBUF, socket.SO_RCVBUF):
+            with suppress(OSError):
+                trial.setsockopt(socket.SOL_SOCKET, option, _SOCKET_BUFFER)
+            if trial.getsockopt(socket.SOL_SOCKET, option) >= _SOCKET_BUFFER:
+                granted.append(option)
+    return granted
+
+
+def _tune(connection: socket.socket) -> None:
+    connection.setblocking(False)
+    # A connection that was reset already refuses options, and fails at its first use instead.
+    with suppress(OSError):
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _KEEPALIVE.items():
+            if hasattr(socket, name):
+                connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+        for option in _large_buffers():
+            connection.setsockopt(socket.SOL_SOCKET, option, _SOCKET_BUFFER)
+
+
+class Channel:
+    """Work is queued with `post`, `expect`, `write` and `read`, and done by `waiting.transfer`.
+
+    Attributes:
+        name: The other end, as an error calls it.
+        party: Which server the other end is, if it is one.
+        holder, serial, expires: From its certificate, once the handshake is over.
+    """
+
+    holder: Holder
+    serial: str
+    expires: float
+
+    def __init__(
+        self, connection: socket.socket, folder: Folder, name: str, party: int | None = None
+    ) -> None:
+        """A channel to the server `party`, or without one, a channel that was accepted."""
+        _tune(connection)
+        self.socket = connection
+        self.name = name
+        self.party = party
+        self._me = folder.holder
+        self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+        context = folder.accepting if party is None else folder.dialing
+        self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side=party is None)
+        self._shaking = True
+        self._buffer = np.empty(_CHUNK, np.uint8).data
+        self._unsealed: deque[memoryview] = deque()
+        self._sealed = memoryview(b"")
+        self._targets: deque[memoryview] = deque()
+        self._decoder: Generator[memoryview, None, Frame] | None = None
+        self._frame: Frame | None = None
+
+    def write(self, buffers: Iterable[memoryview]) -> None:
+        self._unsealed.extend(buffers)
+
+    def read(self, buffers: Iterable[memoryview]) -> None:
+        self._targets.extend(buffers)
+
+    def post(self, message: Message, arrays: Sequence[Array] = ()) -> None:
+        self.write(frames.encode(message, arrays))
+
+    def expect(self, limits: Limits) -> None:
+        self._decoder = frames.decode(limits)
+
+    @property
+    def has_frame(self) -> bool:
+        return self._frame is not None
+
+    def take(self) -> Frame:
+        """The frame that was expected, once it is whole."""
+        frame, self._frame = self._frame, None
+        assert frame is not None
+        return frame
+
+    @property
+    def sending(self) -> bool:
+        return bool(self._sealed or self._unsealed)
+
+    @property
+    def events(self) -> int:
+        """What to poll for. Zero when all queued work is done."""
+        reading = self._targets or self._shaking
+        return (select.POLLIN if reading else 0) | (select.POLLOUT if self.sending else 0)
+
+    def advance(self, readable: bool) -> None:
+        """Do as much of the queued work as can be done without waiting."""
+        try:
+            if self._shaking:
+                self._shake(readable)
+                readable = False
+            if self._sealed or self._unsealed:
+                self._flush()
+            if not self._shaking:
+                self._fill(readable)
+        except FrameError as error:
+            raise ProtocolError(f"{self.name} {error}.", self.party) from None
+        except (OSError, EOFError) as error:
+            raise self.fault(explain(error, self._me)) from None
+
+    def fault(self, what: str) -> LinkError:
+        return LinkError(f"{self.name} {what}.", self.party)
+
+    def stop_sending(self) -> None:
+        """Drop what is unsent, and tell the other end that nothing more will come."""
+        self._unsealed.clear()
+        self._sealed = memoryview(b"")
+        with suppress(OSError):
+            self.socket.shutdown(socket.SHUT_WR)
+
+    def stop_reading(self) -> None:
+        self._targets.clear()
+        self._decoder = self._frame = None
+
+    def close(self) -> None:
+        self.socket.close()
+        self._unsealed.clear()
+        self.stop_reading()
+
+    def _shake(self, readable: bool) -> None:
+        if readable:
+            self._receive()
+        try:
+            self._tls.do_handshake()
+        except ssl.SSLWantReadError:
+            pass
+        except ssl.SSLError:
+            # The alert tells the other end what is wrong with its certificate.
+            with suppress(OSError):
+                self.socket.send(self._outgoing.read())
+            raise
+        else:
+            self._shaking = False
+            self._identify()
+        self._sealed = memoryview(bytes(self._sealed) + self._outgoing.read())
+
+    def _identify(self) -> None:
+        certificate: dict[str, object] = dict(self._tls.getpeercert() or {})
+        names = certificate["subject"]
+        assert isinstance(names, tuple)
+        subject = dict(pair for name in names for pair in name)
+        self.holder = Holder(
+            subject.get("organizationalUnitName", ""), subject.get("commonName", "")
+        )
+        self.serial = f"{int(str(certificate['serialNumber']), 16):x}"
+        self.expires = ssl.cert_time_to_seconds(str(certificate["notAfter"]))
+        if self.party is not None and self.holder.party != self.party:
+            raise self.fault(
+                f"has the wrong certificate: that of {self.holder}. "
+                "Check the addresses, and which folder is served there"
+            )
+
+    def _flush(self) -> None:
+        unsealed, outgoing = self._unsealed, self._outgoing
+        while self._sealed or unsealed:
+            if not self._sealed:
+                while unsealed and outgoing.pending < _CHUNK:
+                    buffer = unsealed.popleft()
+                    if len(buffer) > _CHUNK:
+                        unsealed.appendleft(buffer[_CHUNK:])
+                    if buffer:
+                        self._tls.write(buffer[:_CHUNK])
+                self._sealed = memoryview(outgoing.read())
+            try:
+                self._sealed = self._sealed[self.socket.send(self._sealed) :]
+            except BlockingIOError:
+                return
+            if self._sealed:
+                return
+
+    def _fill(self, readable: bool) -> None:
+        targets, tls = self._targets, self._tls
+        while targets or self._next_target():
+            target = targets[0]
+            try:
+                while target and (self._incoming.pending or tls.pending()):
+                    count: int = tls.read(_RECORD, target)  # type: ignore[arg-type, assignment]
+                    if not count:
+                        raise EOFError
+                    target = target[count:]
+            except ssl.SSLWantReadError:
+                pass
+            if not target:
+                targets.popleft()
+                continue
+            targets[0] = target
+            if not readable:
+                return
+            readable = self._receive() == _CHUNK
+
+    def _next_target(self) -> bool:
+        if self._decoder is None:
+            return False
+        try:
+            self._targets.append(next(self._decoder))
+        except StopIteration as whole:
+            self._frame, self._decoder = whole.value, None
+        return bool(self._targets)
+
+    def _receive(self) -> int:
+        try:
+            count = self.socket.recv_into(self._buffer)
+        except BlockingIOError:
+            return 0
+        if not count:
+            raise EOFError
+        self._incoming.write(self._buffer[:count])
+        return count

@@ -1,0 +1,138 @@
+"""Every message of the protocol. Changing one means raising `frames.PROTOCOL`."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+JobId = Annotated[str, Meta(pattern=r"\A[0-9a-f]{32}\Z")]
+Cost = Annotated[float, Meta(ge=0)]
+Layout = tuple[str, int]
+
+# The feature that answers questions about each kind of dataset.
+FEATURE_OF = {"graph": "matching", "property-graph": "query"}
+# The version of a stored graph whose file cannot be read.
+DAMAGED = "damaged"
+
+
+class Message(Struct, tag=True, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+# The first message of a connection, which one server answers by itself
+
+
+class Ping(Message, frozen=True):
+    pass
+
+
+class Join(Message, frozen=True):
+    """From a server: the rest of this connection is its link of a job's ring."""
+
+    job: JobId
+
+
+class Status(Message, frozen=True):
+    pass
+
+
+class Revoke(Message, frozen=True):
+    analyst: str
+
+
+# The first message of a job, which the three servers do together
+
+
+class Run(Message, frozen=True):
+    job: JobId
+    graph: str | None
+    feature: Literal["matching", "query", "streams"]
+    request: Any
+    memory_limit: Annotated[int, Meta(gt=0)] | None
+
+
+class Upload(Message, frozen=True):
+    job: JobId
+    graph: str
+    kind: Literal["graph", "property-graph"]
+    replace: bool
+    epsilon: Cost
+    delta: Cost
+
+
+class Drop(Message, frozen=True):
+    job: JobId
+    graph: str
+
+
+class Grant(Message, frozen=True):
+    """`serial` is that of the analyst's certificate, in hex, and `expires` is a Unix time."""
+
+    job: JobId
+    graph: str
+    analyst: str
+    serial: str
+    expires: float | None
+
+
+JobRequest = Run | Upload | Drop | Grant
+
+
+# Within a job
+
+
+class Terms(Message, frozen=True):
+    """What one server takes a job to be. The three compare theirs before any of them works."""
+
+    release: str
+    request: bytes
+    serial: str
+    version: str | None
+    grant: str | None
+    memory_limit: int
+    spent: tuple[float, float]
+
+
+class Data(Message, frozen=True):
+    """From the client. The frame has an array of two shares for each secret."""
+
+    public: Any
+    secrets: dict[str, Layout]
+
+
+class Answer(Message, frozen=True):
+    """To the client. The frame has one share for each column, and then for each check.
+
+    The leakage report is the first `kept` lines of the last one, followed by `leaks`.
+    """
+
+    public: Any
+    columns: dict[str, Layout] = {}
+    checks: dict[str, Layout] = {}
+    kept: int = 0
+    leaks: tuple[tuple[str, Any, str], ...] = ()
+    stats: dict[str, int] = {}
+
+
+class Progress(Message, frozen=True):
+    done: float
+    doing: str
+
+
+# The last message of a connection
+
+
+class Done(Message, frozen=True):
+    result: Any = None
+
+
+class Failure(Message, frozen=True):
+    """`blames` is set when the sender only lost touch with that other server."""
+
+    kind: Literal["input", "refused", "server", "other", "cancelled"]
+    text: str
+    blames: Literal[0, 1, 2] | None = None
+
+
+AnyMessage = (
+    Ping | Join | Status | Revoke | JobRequest | Terms | Data | Answer | Progress | Done | Failure
+)

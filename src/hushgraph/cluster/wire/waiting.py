@@ -1,0 +1,68 @@
+"""Waiting for channels while keeping an eye on everything that may end the wait."""
+
+import math
+import select
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from hushgraph.cluster.wire.channel import Channel
+
+# Where there is no POLLRDHUP, POLLHUP reports that the other end has stopped sending.
+HANG_UP: int = getattr(select, "POLLRDHUP", select.POLLHUP)
+_READABLE = select.POLLIN | select.POLLHUP | select.POLLERR
+
+# The poll events to look for on a file descriptor, and the error that they mean.
+Alarm = tuple[int, Callable[[], Exception]]
+
+
+@dataclass(frozen=True)
+class Watch:
+    """When a wait ends early.
+
+    Attributes:
+        alarms: By file descriptor.
+        silence: After so many seconds with no traffic, `on_silence` may raise.
+        limit: The seconds that one whole transfer may take.
+    """
+
+    alarms: Mapping[int, Alarm] = field(default_factory=dict)
+    silence: float = math.inf
+    on_silence: Callable[[Channel], None] = lambda channel: None
+    limit: float = math.inf
+
+    def poll(self, channels: Sequence[Channel], seconds: float) -> list[tuple[Channel, bool]]:
+        """The channels that can advance, and whether each is readable. Raises any alarm."""
+        poller = select.poll()
+        for descriptor, (events, _) in self.alarms.items():
+            poller.register(descriptor, events)
+        waiting = {}
+        for channel in channels:
+            waiting[channel.socket.fileno()] = channel
+            poller.register(channel.socket, channel.events)
+        ready = []
+        for descriptor, events in poller.poll(None if seconds == math.inf else seconds * 1000):
+            if descriptor not in waiting:
+                raise self.alarms[descriptor][1]()
+            ready.append((waiting[descriptor], bool(events & _READABLE)))
+        return ready
+
+    def check(self) -> None:
+        self.poll((), 0)
+
+
+def transfer(channels: Sequence[Channel], watch: Watch) -> None:
+    """Finish the work that is queued on the channels."""
+    deadline = time.monotonic() + watch.limit
+    for channel in channels:
+        channel.advance(False)
+    while channels := [channel for channel in channels if channel.events]:
+        left = deadline - time.monotonic()
+        if left <= 0:
+            raise channels[0].fault(f"did not answer within {watch.limit:.0f} s")
+        ready = watch.poll(channels, min(left, watch.silence))
+        for channel, readable in ready:
+            channel.advance(readable)
+        if not ready and left > watch.silence:
+            for channel in channels:
+                watch.on_silence(channel)

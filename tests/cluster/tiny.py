@@ -1,0 +1,120 @@
+"""The real server with a tiny feature in place of each real one: `python -m tests.cluster.tiny`.
+
+The stored dataset is one column of numbers. A request is {"do": NAME, ...}.
+"""
+
+import os
+import signal
+import sys
+import time
+
+import numpy as np
+
+from hushgraph import RefusedError
+
+
+def authorise(rule, request):
+    if request["do"] not in rule:
+        raise RefusedError(f"{request['do']} is not granted.")
+
+
+def describe(request):
+    return request["do"]
+
+
+def serve(session, request):
+    globals()[f"_{request['do']}"](session, request)
+
+
+def _squares(session, request):
+    values = session.stored["values"]
+    session.send(session.public, {"squares": session.backend.multiply(values, values)})
+
+
+def _total(session, request):
+    total = session.stored["values"].total()
+    session.backend.reveal(total, "the total", "nothing")
+    session.progress(0.5, "adding")
+    session.send(None, {"total": total})
+
+
+def _granted(session, request):
+    session.send(session.owner, dict(session.granted))
+
+
+def _limit(session, request):
+    if session.memory_limit < request["needs"]:
+        raise RefusedError("too large.")
+    session.send(session.memory_limit)
+
+
+def _check(session, request):
+    session.backend.require(session.backend.word(request["passes"], 1), "the check failed.")
+    session.send(None, {"values": session.stored["values"]})
+
+
+def _echo(session, request):
+    while True:
+        public, secrets = session.receive()
+        if public == "reveal":
+            session.backend.reveal(secrets["x"], "x", "nothing")
+        session.send(public, secrets)
+
+
+def _spin(session, request):
+    """Hold memory, and exchange messages for ever."""
+    held = np.ones(request.get("bytes", 0), np.uint8)
+    values = session.stored["values"]
+    session.send(len(held))
+    while True:
+        session.backend.multiply(values, values)
+
+
+def _think(session, request):
+    """A long step with no traffic, on one server."""
+    if session.folder.parent.name == "server2":
+        time.sleep(request["seconds"])
+    _squares(session, request)
+
+
+def _fail(session, request):
+    if session.folder.parent.name == "server3":
+        raise KeyError(request["text"])
+    _squares(session, request)
+
+
+def _exhaust(session, request):
+    np.empty(1 << 60, np.uint8)
+
+
+def _crash_in(method, when, call):
+    """Die as by kill -9, before or after the given call of a method of the store."""
+    from hushgraph.cluster.server.store import Store
+
+    real, calls = getattr(Store, method), []
+
+    def crashing(store, graph, *arguments):
+        calls.append(graph)
+        fatal = calls.count("fragile") == int(call)
+        if not fatal or when == "after":
+            real(store, graph, *arguments)
+        if fatal:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    setattr(Store, method, crashing)
+
+
+if __name__ == "__main__":
+    import hushgraph
+    from hushgraph.cli import main
+
+    for feature in ("matching", "query", "streams"):
+        sys.modules[f"hushgraph.{feature}.service"] = sys.modules[__name__]
+    hushgraph.__version__ = os.environ.get("TINY_RELEASE", hushgraph.__version__)
+    if "TINY_PROTOCOL" in os.environ:
+        from hushgraph.cluster.wire import frames
+
+        frames.PROTOCOL = int(os.environ["TINY_PROTOCOL"])
+    if "TINY_CRASH" in os.environ:
+        _crash_in(*os.environ["TINY_CRASH"].split())
+    main()

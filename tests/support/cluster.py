@@ -1,0 +1,129 @@
+"""Real `hushgraph serve` processes on loopback, for tests that kill, freeze or restart them."""
+
+import os
+import signal
+import socket
+import subprocess
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import hushgraph as hg
+from tests.support.command import COMMAND
+
+REPOSITORY = Path(__file__).parents[2]
+# Short enough for a test to wait out, and long enough for a healthy server on a busy machine.
+QUICK = {"silence": 0.5, "answer": 4, "greeting": 4}
+
+
+def free_ports(count):
+    with ExitStack() as stack:
+        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [port.getsockname()[1] for port in held]
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.02)
+    return value
+
+
+def configure(folder, **settings):
+    """Set keys of a folder's cluster.toml. A dictionary becomes dotted keys."""
+    path, lines = Path(folder) / "cluster.toml", {}
+    for line in path.read_text().splitlines():
+        key, _, value = line.partition(" = ")
+        lines[key] = value
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            lines |= {f"{key}.{inner}": repr(each) for inner, each in value.items()}
+        else:
+            lines[key] = repr(value)
+    path.write_text("".join(f"{key} = {value}\n" for key, value in lines.items()))
+
+
+class Servers:
+    """A cluster under `root`. Servers are numbered from 1, and none given means all three.
+
+    As a context manager it starts the servers, and kills them at the end.
+
+    Attributes:
+        owner: The owner's folder, for `--cluster` and `hg.connect`.
+    """
+
+    def __init__(self, root, *, timeouts=None, command=COMMAND, ports=None):
+        self.root = Path(root)
+        self.owner = self.root / "owner"
+        self.ports = ports or free_ports(3)
+        self.command = command
+        self.processes = {}
+        hg.init_cluster(self.root, [f"127.0.0.1:{port}" for port in self.ports])
+        for folder in (self.owner, *map(self.folder, (1, 2, 3))):
+            configure(folder, timeouts=timeouts or {})
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.kill()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def folder(self, number):
+        return self.root / f"server{number}"
+
+    def log(self, number):
+        """All that the server has written to standard error, over all its starts."""
+        path = self.root / f"server{number}.log"
+        return path.read_text() if path.exists() else ""
+
+    def start(self, *numbers, environment=None):
+        """Start the servers that are not running, and wait until they listen."""
+        stopped = [number for number in numbers or (1, 2, 3) if not self.running(number)]
+        starts = {number: self.log(number).count("listens on") for number in stopped}
+        for number in stopped:
+            with (self.root / f"server{number}.log").open("a") as log:
+                self.processes[number] = subprocess.Popen(
+                    [*self.command, "serve", self.folder(number)],
+                    stdin=subprocess.DEVNULL,
+                    stderr=log,
+                    cwd=REPOSITORY,
+                    env=os.environ | (environment or {}),
+                )
+        for number in stopped:
+            wait_until(
+                lambda n=number: self.log(n).count("listens on") > starts[n] or not self.running(n)
+            )
+            assert self.running(number), self.log(number)
+
+    def running(self, number):
+        return number in self.processes and self.processes[number].poll() is None
+
+    def kill(self, *numbers):
+        self._signal(signal.SIGKILL, numbers)
+        for number in numbers or self.processes:
+            self.processes[number].wait()
+
+    def stop(self, number):
+        """Send SIGTERM, and return the exit status."""
+        self._signal(signal.SIGTERM, [number])
+        return self.processes[number].wait(30)
+
+    def restart(self, *numbers):
+        self.kill(*numbers)
+        self.start(*numbers)
+
+    def freeze(self, *numbers):
+        self._signal(signal.SIGSTOP, numbers)
+
+    def thaw(self, *numbers):
+        self._signal(signal.SIGCONT, numbers)
+
+    def _signal(self, kind, numbers):
+        for number in numbers or self.processes:
+            self.processes[number].send_signal(kind)
