@@ -86,4 +86,8 @@ std::vector<Vertex> reached(const std::vector<Ball*>& balls, const Vertex* among
 Ranking rank(const std::vector<Ball*>& balls, const std::vector<Vertex>& candidates, size_t k,
              double within, double ceiling, int64_t fuel);
 
+// The vertices within a distance to which `part`, some of a ball's sources, is as near as any source
+// is. Void if `fuel` runs below zero.
+std::vector<Vertex> territory(Ball& whole, std::vector<Vertex> part, double within, int64_t& fuel);
+
 }  // namespace hush::views

@@ -17,6 +17,12 @@ struct Damaged : std::runtime_error {
     using std::runtime_error::runtime_error;
 };
 
+inline void prefetch([[maybe_unused]] const void* address) {
+#if defined(__GNUC__)
+    __builtin_prefetch(address);
+#endif
+}
+
 // Detects accidents, not forgery. Each step is a bijection, so one changed word always shows.
 inline uint64_t block_sum(const uint8_t* bytes, size_t size) {
     uint8_t padded[block_bytes];
@@ -74,10 +80,8 @@ public:
     }
 
     template <class T>
-    void prefetch([[maybe_unused]] uint64_t index) const {
-#if defined(__GNUC__)
-        if (index < count<T>()) __builtin_prefetch(bytes_ + index * sizeof(T));
-#endif
+    void prefetch(uint64_t index) const {
+        if (index < count<T>()) views::prefetch(bytes_ + index * sizeof(T));
     }
 
 private:

@@ -159,7 +159,8 @@ void bind_search(nb::module_& module) {
                      while (label->parent >= 0) label = &self.labels[label->parent];
                      origins[i] = label->vertex;
                  }
-                 return nb::make_tuple(to_numpy(std::move(distances)), to_numpy(std::move(origins)));
+                 return nb::make_tuple(to_numpy(std::move(distances)),
+                                       to_numpy(std::move(origins)));
              })
         .def(
             "paths",
@@ -194,14 +195,23 @@ void bind_search(nb::module_& module) {
         });
         return nb::make_tuple(ranking.roots, ranking.distances, ranking.finished);
     });
+    module.def("territory", [](Ball& whole, In<Vertex> part, double within, int64_t fuel) {
+        std::vector<Vertex> found = unlocked([&] {
+            return territory(whole, {part.data(), part.data() + part.size()}, within, fuel);
+        });
+        return fuel < 0 ? nb::none() : to_numpy(std::move(found));
+    });
 }
 
 void bind_sketches(nb::module_& module) {
-    module.def("grow_clusters", [](const Graph& graph, In<Vertex> centres, size_t k, size_t most) {
-        require(centres.size() == graph.size && k > 0, "every vertex is a centre");
-        Clusters made = unlocked([&] { return grow_clusters(graph, centres.data(), k, most); });
-        return nb::make_tuple(to_numpy(std::move(made.sizes)), to_numpy(std::move(made.members)),
-                              to_numpy(std::move(made.distances)));
+    module.def("grow_clusters", [](const Graph& graph, In<Vertex> centres, size_t k, size_t ties,
+                                   size_t most) {
+        require(centres.size() == graph.size, "every vertex is a centre");
+        Clusters made =
+            unlocked([&] { return grow_clusters(graph, centres.data(), k, ties, most); });
+        return nb::make_tuple(
+            to_numpy(std::move(made.members)), to_numpy(std::move(made.ring_sizes)),
+            to_numpy(std::move(made.ring_centres)), to_numpy(std::move(made.ring_distances)));
     });
     module.def("positions_by_tag", [](In<Vertex> members, const Guarded& offsets,
                                       const Guarded& tags, size_t tag_count) {

@@ -120,4 +120,27 @@ Ranking rank(const std::vector<Ball*>& balls, const std::vector<Vertex>& candida
     return ranking;
 }
 
+std::vector<Vertex> territory(Ball& whole, std::vector<Vertex> part, double within, int64_t& fuel) {
+    const Graph& graph = whole.graph;
+    Ball scout(graph);
+    VertexSet inside(graph.size);
+    std::vector<double> distances(part.size(), 0);
+    for (Vertex v : part) inside.add(graph.known(v));
+    // The shortest path to a vertex of the territory stays inside it, so nothing else is expanded.
+    for (size_t at = 0; at < part.size() && fuel >= 0; ++at) {
+        graph.each(part[at], [&](Vertex next, double length) {
+            const double distance = distances[at] + length;
+            if (inside.has(next) || distance > within) return --fuel >= 0;
+            const double nearer = distance > 0 ? distance * (1 - 1e-14) : -1;
+            if (whole.measure(next, nearer, scout, fuel) == infinity) {
+                inside.add(next);
+                part.push_back(next);
+                distances.push_back(distance);
+            }
+            return --fuel >= 0;
+        });
+    }
+    return part;
+}
+
 }  // namespace hush::views

@@ -5,16 +5,19 @@
 
 namespace hush::views {
 
-// For each centre in turn, the vertices whose sketch holds it, nearest first.
+// For each centre in turn, the vertices whose sketch holds it, nearest first. Those at one distance
+// from one centre form a ring.
 struct Clusters {
-    std::vector<int32_t> sizes;
     std::vector<Vertex> members;
-    std::vector<double> distances;
+    std::vector<int32_t> ring_sizes;
+    std::vector<Vertex> ring_centres;
+    std::vector<double> ring_distances;
 };
 
-// A vertex accepts a centre if fewer than k earlier centres are as near. Stops, with fewer clusters
-// than centres, once there are more than `most` entries.
-Clusters grow_clusters(const Graph& graph, const Vertex* centres, size_t k, size_t most);
+// A vertex accepts a centre unless `k` earlier centres are nearer, or `ties` are at least as near,
+// or the two sketches so far already give their distance. Gives up past `most` entries.
+Clusters grow_clusters(const Graph& graph, const Vertex* centres, size_t k, size_t ties,
+                       size_t most);
 
 struct Lists {
     std::vector<int64_t> offsets;

@@ -9,4 +9,4 @@ def budgets(request, monkeypatch):
     if request.param == "tiny":
         monkeypatch.setattr(exact, "FIRST_BUDGET", 2)
         monkeypatch.setattr(exact, "_ARCS_A_PROBE", 1)
-        monkeypatch.setattr(estimated, "FIRST_BUDGET", 2)
+        monkeypatch.setattr(estimated, "FIRST_BREADTH", 2)

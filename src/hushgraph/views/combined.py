@@ -31,7 +31,6 @@ class CombinedGraph:
         self._public_size = len(self.public)
         self._overlay = self.public.overlaid(len(self), private.arcs)
         weights = private.arcs[2]
-        self._shortest = self.public.shortest_with(weights)
         self._whole = self.public.facts["whole"] and bool((weights == np.floor(weights)).all())
         self._maps: dict[bool, PortalMaps] = {}
 
@@ -41,8 +40,9 @@ class CombinedGraph:
     def number(self, vertex: Any) -> int:
         """The number of the vertex with this id."""
         name = as_id(vertex)
-        number = self.private.numbers.get(name)
-        if number is None and (number := self.public.ids.find([name])[0]) < 0:
+        if name in self.private.numbers:
+            return self.private.numbers[name]
+        if (number := self.public.ids.find([name])[0]) < 0:
             around = range(self._public_size)[max(~number - _NEIGHBOURING_IDS, 0) :]
             known = [*self.public.ids.read(around[: 2 * _NEIGHBOURING_IDS]), *self.private.numbers]
             hint = did_you_mean(name, known) or " Check its spelling."
@@ -75,7 +75,7 @@ class CombinedGraph:
         return Estimated(self._skeleton, self.exact()) if approximate else self.exact()
 
     def exact(self) -> Exact:
-        return Exact(self._overlay, self._shortest)
+        return Exact(self._overlay)
 
     @cached_property
     def _skeleton(self) -> Skeleton:

@@ -121,7 +121,8 @@ def _read_edges(origin: Any, source: Any, target: Any, weight: Any, options: Rea
         warn(f"{place}: merged {counted(repeats, 'repeated edge')}{kept}.")
     if edges.directed:
         note(f"{place}: the edges' directions are ignored.")
-    return Edges(place, edges.names, *np.divmod(keys[order[firsts]], size), weights)
+    low, high = np.divmod(keys[order[firsts]], size)
+    return Edges(place, edges.names, low, high, weights)
 
 
 def _check_weights(weights: Floats, table: Table, other_remedy: str = "") -> None:

@@ -94,12 +94,9 @@ class PublicGraph:
             self.adjacency.items.guarded,
             None if self.weights is None else self.weights.guarded,
             *arcs,
-            shortest=self.shortest_with(arcs[2]),
+            shortest=float(arcs[2].min(initial=self.facts["shortest"])),
             unit=self.weights is None and bool((arcs[2] == 1).all()),
         )
-
-    def shortest_with(self, weights: Floats) -> float:
-        return float(weights.min(initial=self.facts["shortest"]))
 
 
 def both_ways(low: Vertices, high: Vertices, weights: NDArray[Any]) -> Arcs:

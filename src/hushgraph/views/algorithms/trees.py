@@ -13,7 +13,7 @@ from hushgraph.views.distances.estimated import Estimated
 from hushgraph.views.distances.exact import GROWTH, ROUNDING, Exact
 from hushgraph.views.groups import Group, Root
 
-_ARCS_A_ROOT = 100
+_ARCS_A_ROOT = 1000
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from hushgraph._native import views as native
 from hushgraph.views.columns import NO_VERTICES, Column, Floats, Vertices, contains
-from hushgraph.views.distances.exact import FIRST_BUDGET, GROWTH, Exact
+from hushgraph.views.distances.exact import GROWTH, Exact
 from hushgraph.views.distances.sketches import Sketches
 from hushgraph.views.groups import Group, Root
 from hushgraph.views.private import PrivateGraph
 from hushgraph.views.public import both_ways
 
+FIRST_BREADTH = 256
+_ARCS_A_CANDIDATE = 12
 _SKETCHES_KEPT = 64
 
 
@@ -46,15 +48,19 @@ class Skeleton:
     def __init__(self, sketches: Sketches, private: PrivateGraph, size: int) -> None:
         self.sketches = sketches
         owners, centres, distances = sketches.of(private.portals)
-        links = (private.portals[owners], centres, distances)
-        arcs = both_ways(*(np.concatenate(p) for p in zip(private.edges(), links, strict=True)))
+        low, high, weights = private.edges()
+        arcs = both_ways(
+            np.concatenate([low, private.portals[owners]]),
+            np.concatenate([high, centres]),
+            np.concatenate([weights, distances]),
+        )
         no_offsets, no_targets = Column(np.zeros(1, np.int64)), Column(NO_VERTICES)
         self._graph = native.Graph(
             size, no_offsets.guarded, no_targets.guarded, None, *arcs, shortest=0, unit=False
         )
         self._vertices = np.union1d(private.vertices, centres)
 
-    def sketch(self, group: Group) -> Sketch:
+    def sketch(self, group: Group, within: float) -> Sketch:
         """A group's sketch in the combined graph, less what its keyword's own sketch holds."""
         owners, centres, distances = self.sketches.of(group.others)
         parts = [(centres, distances, group.others[owners])]
@@ -65,7 +71,7 @@ class Skeleton:
             parts.append((self._vertices[owners], distances, members))
         seeds = _merged(*parts)
         ball = native.Ball(self._graph, seeds.centres, seeds.distances)
-        ball.grow(2**62, math.inf, False)
+        ball.grow(2**62, within, False)
         centres = np.sort(native.reached([ball], None))
         distances, origins = ball.labels(centres)
         return Sketch(centres, distances, seeds.members[seeds.centres.searchsorted(origins)])
@@ -76,30 +82,37 @@ class Estimated:
 
     def __init__(self, skeleton: Skeleton, exact: Exact) -> None:
         self._skeleton, self._sketches, self._exact = skeleton, skeleton.sketches, exact
-        self._kept: dict[Group, Sketch] = {}
+        self._kept: dict[tuple[Group, float], Sketch] = {}
         self.territory = exact.territory
 
-    def _sketch(self, group: Group) -> Sketch:
-        if group not in self._kept:
+    def _sketch(self, group: Group, within: float) -> Sketch:
+        if (group, within) not in self._kept:
             if len(self._kept) == _SKETCHES_KEPT:
                 self._kept.clear()
-            self._kept[group] = self._skeleton.sketch(group)
-        return self._kept[group]
+            self._kept[group, within] = self._skeleton.sketch(group, within)
+        return self._kept[group, within]
 
     def nearest(self, group: Group, vertices: Vertices, within: float) -> tuple[Floats, Vertices]:
         """See `Exact.nearest`."""
         owners, centres, steps = self._sketches.of(vertices)
-        owners, sketch = owners.astype(np.int32), self._sketch(group)
-        shared = contains(sketch.centres, centres)
-        places = sketch.centres.searchsorted(centres[shared])
-        parts = [(owners[shared], steps[shared] + sketch.distances[places], sketch.members[places])]
+        centres, places = np.unique(centres, return_inverse=True)
+        onward, members = np.full(len(centres), math.inf), np.full(len(centres), -1, np.int32)
         if group.keyword is not None:
-            entries, members, onward = self._sketches.carriers_near(group.keyword, centres, 1)
-            parts.append((owners[entries], steps[entries] + onward, members))
-        rows, lengths, members = _merged(*parts)
-        near = lengths <= within
+            rows, carriers, distances = self._sketches.carriers_near(group.keyword, centres, 1)
+            onward[rows], members[rows] = distances, carriers
+        sketch = self._sketch(group, within)
+        rows = np.flatnonzero(contains(sketch.centres, centres))
+        shared = sketch.centres.searchsorted(centres[rows])
+        better = sketch.distances[shared] < onward[rows]
+        rows, shared = rows[better], shared[better]
+        onward[rows], members[rows] = sketch.distances[shared], sketch.members[shared]
+
+        lengths = steps + onward[places]
+        lengths[lengths > within] = math.inf
         distances, found = np.full(len(vertices), math.inf), np.full(len(vertices), -1, np.int32)
-        distances[rows[near]], found[rows[near]] = lengths[near], members[near]
+        np.minimum.at(distances, owners, lengths)
+        least = (lengths == distances[owners]) & (lengths < math.inf)
+        found[owners[least]] = members[places[least]]
         return distances, found
 
     def best(
@@ -111,12 +124,12 @@ class Estimated:
         among: Group | None = None,
     ) -> list[Root]:
         """See `Exact.best`. Widens its choice of candidates until k of them qualify."""
-        breadth = k if among is not None and len(groups) == 1 else max(k, FIRST_BUDGET)
+        breadth = k if among is not None and len(groups) == 1 else max(k, FIRST_BREADTH)
         while True:
             if among is None:
                 candidates, complete = self._around(groups, breadth, min(within, ceiling))
             else:
-                candidates, complete = self._listed(groups[0], among, breadth, min(within, ceiling))
+                candidates, complete = self._listed(groups[0], among, breadth, within, ceiling)
             rows = np.array([self.nearest(group, candidates, within)[0] for group in groups]).T
             totals = rows.sum(axis=1)
             order = np.argsort(totals, kind="stable")[:k]
@@ -130,7 +143,7 @@ class Estimated:
         """The likeliest roots of a short backward expansion, and whether there can be no others."""
         balls = [self._exact.ball(group) for group in groups]
         for ball in balls:
-            ball.grow(GROWTH * breadth, limit, False)
+            ball.grow(_ARCS_A_CANDIDATE * breadth, limit, False)
         vertices = native.reached(balls, None)
         bounds: NDArray[np.float64] = np.minimum(
             [ball.labels(vertices)[0] for ball in balls], [[ball.radius] for ball in balls]
@@ -141,16 +154,17 @@ class Estimated:
         return vertices[chosen], ended and len(chosen) == len(possible)
 
     def _listed(
-        self, group: Group, among: Group, breadth: int, limit: float
+        self, group: Group, among: Group, breadth: int, within: float, ceiling: float
     ) -> tuple[Vertices, bool]:
         """The members of `among` that the sketches put nearest, and whether that is all of them."""
         if among.keyword is None or len(among) <= breadth:
             return among.vertices, True
+        limit = min(within, ceiling)
         if group.keyword is not None:
             # Two keywords meet at centres that neither lists ahead of time.
             met, complete = self._around([group, among], breadth, limit)
             return met[contains(among.vertices, met)], complete
-        sketch = self._sketch(group)
+        sketch = self._sketch(group, within)
         owners, members, onward = self._sketches.carriers_near(
             among.keyword, sketch.centres, breadth
         )

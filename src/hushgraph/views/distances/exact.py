@@ -24,8 +24,8 @@ class Exact:
     Both searches run on the overlay, so a path may cross between the graphs any number of times.
     """
 
-    def __init__(self, graph: native.Graph, shortest: float) -> None:
-        self._graph, self._shortest = graph, shortest
+    def __init__(self, graph: native.Graph) -> None:
+        self._graph = graph
         self._balls: dict[Group, native.Ball] = {}
 
     def ball(self, group: Group) -> native.Ball:
@@ -86,16 +86,8 @@ class Exact:
         return ball.paths(vertices, within)
 
     def territory(self, part: Group, whole: Group, within: float, budget: int) -> Group | None:
-        """The vertices to which `part` is as near as `whole`. None if `budget` is too small.
-
-        Each vertex on a shortest path from `part` to one of them is one of them too. So they have
-        all been found once none of them lies on the rim of the ball.
-        """
-        ball = self.ball(part)
+        """The vertices to which `part` is as near as `whole`. None if `budget` is too small."""
+        ball = self.ball(whole)
         ball.grow(budget, within, True)
-        vertices = np.sort(native.reached([ball], None))
-        distances = ball.labels(vertices)[0]
-        nearest = self.nearest(whole, vertices, min(within, distances.max()) * ROUNDING)[0]
-        inside = (distances <= nearest * ROUNDING) & (distances <= within)
-        on_rim = distances[inside] + self._shortest >= ball.radius
-        return None if on_rim.any() and ball.radius <= within else Group.of(vertices[inside])
+        vertices = native.territory(ball, part.vertices, within, budget)
+        return None if vertices is None else Group.of(np.sort(vertices))

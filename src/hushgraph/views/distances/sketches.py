@@ -3,6 +3,7 @@
 An entry says that a member is at some distance from a centre. The entries are stored once, by
 centre and then by distance, and both kinds of sketch are ascending lists of entry numbers. A
 keyword's sketch thus lists, for each centre, all the keyword's vertices with the nearest first.
+The entries of one centre at one distance form a ring, which holds those two values for them all.
 """
 
 from typing import Any
@@ -28,6 +29,8 @@ from hushgraph.views.public import NO_ARCS, PublicGraph
 MAX_SKETCH_SIZE = 64
 
 _MAX_ENTRIES = 1_000_000_000
+# Hop counts tie all the time, and a sketch that keeps the tied centres is far more accurate.
+_TIES = 16
 _DAMPING = 0.85
 _ITERATIONS = 25
 
@@ -35,8 +38,8 @@ _ITERATIONS = 25
 class Sketches:
     def __init__(self, public: PublicGraph, size: int, columns: Columns) -> None:
         self.public, self.size, self.columns = public, size, columns
-        self._centres, self._members = columns["centres"], columns["members"]
-        self._distances = columns["distances"]
+        self._members, self._rings = columns["members"], columns["rings"]
+        self._centres, self._distances = columns["ring_centres"], columns["ring_distances"]
         self._first, self._end = columns["first_entry"], columns["end_entry"]
         self._by_vertex, self._by_keyword = Lists(columns, "vertex"), Lists(columns, "keyword")
 
@@ -51,11 +54,11 @@ class Sketches:
         is_public = vertices < len(self.public)
         public, new = np.flatnonzero(is_public), np.flatnonzero(~is_public)
         owners, places = self._by_vertex.positions(vertices[public])
-        entries = self._by_vertex.items[places]
+        rings = self._rings[self._by_vertex.items[places]]
         return (
             np.concatenate([public[owners], new]),
-            np.concatenate([self._centres[entries], vertices[new]]),
-            np.concatenate([self._distances[entries], np.zeros(len(new))]),
+            np.concatenate([self._centres[rings], vertices[new]]),
+            np.concatenate([self._distances[rings], np.zeros(len(new))]),
         )
 
     def carriers_near(
@@ -68,25 +71,28 @@ class Sketches:
         ends = listed.searchsorted(self._end[centres[public]])
         owners, places = spans(starts, np.minimum(ends, starts + most))
         entries = listed[places]
-        return public[owners], self._members[entries], self._distances[entries]
+        return public[owners], self._members[entries], self._distances[self._rings[entries]]
 
 
 def build_sketches(public: PublicGraph, size: int) -> Sketches:
     count = len(public)
     order = _by_pagerank(public)
     graph = public.overlaid(count, NO_ARCS)
-    sizes, members, distances = native.grow_clusters(graph, order, size, _MAX_ENTRIES)
-    if len(sizes) < count:
+    members, sizes, centres, distances = native.grow_clusters(
+        graph, order, size, _TIES * size, _MAX_ENTRIES
+    )
+    if len(members) > _MAX_ENTRIES:
         raise InputError(
             f"the sketches would pass the limit of {_MAX_ENTRIES:,} entries. Lower --sketch-size."
         )
     first, end = np.empty((2, count), np.int32)
-    offsets = offsets_of(sizes)
+    offsets = offsets_of(sizes)[np.flatnonzero(np.diff(centres, prepend=-1, append=-1))]
     first[order], end[order] = offsets[:-1], offsets[1:]
     arrays: dict[str, NDArray[Any]] = {
-        "centres": np.repeat(order, sizes),
         "members": members,
-        "distances": distances,
+        "rings": np.repeat(np.arange(len(sizes), dtype=np.int32), sizes),
+        "ring_centres": centres,
+        "ring_distances": distances,
         "first_entry": first,
         "end_entry": end,
     }

@@ -1,0 +1,344 @@
+"""Views against building the combined graph and searching or peeling it.
+
+The generated graph and its index are kept in a temporary folder. Delete the folder to measure the
+build again. HUSHGRAPH_BENCH_SCALE=0.1 runs on a graph a tenth of the size.
+"""
+
+import hashlib
+import json
+import logging
+import math
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pyarrow as pa
+import pyarrow.parquet
+from scipy.sparse import csgraph, csr_array
+
+import hushgraph as hg
+from benchmarks import Figure, data_folder
+from hushgraph._native import views as native
+from hushgraph.views import index as index_module
+from hushgraph.views.algorithms.cliques import Cliques
+from hushgraph.views.columns import Column, offsets_of
+from hushgraph.views.distances.exact import Exact
+from hushgraph.views.groups import Group
+from hushgraph.views.public import NO_ARCS
+
+SCALE = float(os.environ.get("HUSHGRAPH_BENCH_SCALE", "1"))
+VERTICES, EDGES = round(1_800_000 * SCALE), round(5_200_000 * SCALE)
+EXPONENT = 2.3
+KEYWORDS, KEYWORDS_A_VERTEX = round(10_000 * SCALE), 3.8
+PRIVATE_SIZES = (100, 300, 1000)
+QUERIES_A_VIEW = 15
+WITHIN = {"trees": 5, "cliques": 3}
+REAL = {
+    "deezer-hu": ("HU_edges.csv.gz", "HU_genres.json.gz"),
+    "musae-facebook": ("facebook_edges.csv.gz", "facebook.json.gz"),
+}
+PAPER_AND_TARGET = {
+    "nearest": (120, 500),
+    "trees": (202, 300),
+    "cliques": (12, 50),
+    "edges": (14_500, 15_000),
+    "weighted": (13_100, 15_000),
+    "fraudar": (955, 2000),
+}
+
+
+def run():
+    logging.getLogger("hushgraph").setLevel(logging.ERROR)
+    if data := data_folder():
+        for name, (edges, keywords) in REAL.items():
+            with tempfile.TemporaryDirectory() as folder:
+                path = Path(folder) / "index"
+                built = in_child("build", data / name / edges, data / name / keywords, path)
+                yield from measure(name, path, built, large=False)
+    path, built = large_index()
+    yield from measure(f"power law ({VERTICES:,} vertices)", path, built, large=True)
+
+
+def large_index():
+    # Whatever decides the index's contents is part of its name, so a stale one is never used.
+    views = Path(index_module.__file__).parent
+    builders = ["columns", "index", "public", "distances/sketches", "algorithms/dense"]
+    recipe = b"".join((views / f"{name}.py").read_bytes() for name in builders)
+    folder = Path(tempfile.gettempdir()) / f"hushgraph-bench-views-{VERTICES}-{EXPONENT}"
+    folder.mkdir(exist_ok=True)
+    path = folder / f"{hashlib.sha256(recipe).hexdigest()[:12]}.index"
+    edges, keywords = folder / "edges.parquet", folder / "keywords.parquet"
+    if not keywords.exists():
+        generate(edges, keywords)
+    record = path.with_suffix(".json")
+    if record.exists() and path.exists():
+        return path, json.loads(record.read_text()) | {"cached": f" (kept in {folder})"}
+    for stale in folder.glob("*.index"):
+        stale.unlink()
+    built = in_child("build", edges, keywords, path)
+    record.write_text(json.dumps(built))
+    return path, built
+
+
+def generate(edges_path, keywords_path):
+    """A connected Chung-Lu graph, whose keywords follow Zipf's law and ignore the edges."""
+    rng = np.random.default_rng(1)
+    mass = np.cumsum(np.arange(1.0, VERTICES + 1) ** (-1 / (EXPONENT - 1)))
+    tree = np.arange(1, VERTICES), mass.searchsorted(rng.random(VERTICES - 1) * mass[:-1])
+    ends = mass.searchsorted(rng.random((2, EDGES)) * mass[-1])
+    ends = np.sort(np.concatenate([tree, ends[:, ends[0] != ends[1]]], axis=1), axis=0)
+    firsts = np.sort(np.unique(ends[0] * VERTICES + ends[1], return_index=True)[1])[:EDGES]
+    source, target = rng.permutation(VERTICES)[ends[:, firsts]]
+    pyarrow.parquet.write_table(pa.table({"source": source, "target": target}), edges_path)
+    count, mass = round(KEYWORDS_A_VERTEX * VERTICES), np.cumsum(1 / np.arange(1, KEYWORDS + 1))
+    carried = mass.searchsorted(rng.random(count) * mass[-1])
+    table = pa.table({"vertex": rng.integers(VERTICES, size=count), "keyword": carried})
+    pyarrow.parquet.write_table(table, keywords_path)
+
+
+def in_child(task, *arguments):
+    """Run `build` or `attach` in a new process, so that its memory is its own."""
+    command = [sys.executable, "-m", "benchmarks.bench_views", task, *map(str, arguments)]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def build(edges, keywords, path):
+    figures, build_sketches = {}, index_module.build_sketches
+
+    def timed_sketches(*arguments):
+        figures["sketches"], sketches = timed(build_sketches, *arguments)
+        return sketches
+
+    index_module.build_sketches = timed_sketches
+    figures["seconds"], _ = timed(hg.PublicIndex.build, edges, path, keywords=keywords)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return figures | {"peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit}
+
+
+def attach(path, private):
+    def private_bytes():
+        memory = psutil.Process().memory_info()
+        return memory.rss - getattr(memory, "shared", 0)
+
+    # The reader's libraries are loaded first: they cost the same with any index.
+    hg.inspect(private)
+    open_index, before = hg.PublicIndex, private_bytes()
+    seconds, _view = timed(lambda: open_index(path).attach(private))
+    return {"seconds": seconds, "bytes": private_bytes() - before}
+
+
+def timed(work, *arguments, **options):
+    started = time.perf_counter()
+    answer = work(*arguments, **options)
+    return time.perf_counter() - started, answer
+
+
+def private_graph(public, size, rng):
+    """Half of its vertices are any public ones, a quarter go by degree, and the rest are new."""
+    by_degree = public.adjacency.items[rng.integers(len(public.adjacency.items), size=size // 4)]
+    pool = public.ids.read([*rng.integers(len(public), size=size // 2), *by_degree])
+    pool += [f"new{i}" for i in range(size // 4)]
+    edges = set()
+    while len(edges) < size:
+        first, second = sorted(pool[i] for i in rng.integers(len(pool), size=2))
+        if first != second:
+            edges.add((first, second))
+    edges = sorted(edges)
+    carried = public.keywords.read(rng.integers(len(public.keywords), size=size).tolist())
+    return edges, {u: [word] for (u, _), word in zip(edges, carried, strict=True)}
+
+
+class Combined:
+    """The baseline: the combined graph as one adjacency, built in the faster of two ways."""
+
+    def __init__(self, graph):
+        self.graph, public = graph, graph.public
+        self.size = len(graph)
+        self._offsets = np.pad(public.adjacency.offsets[:], (0, self.size - len(public)), "edge")
+        self._targets = public.adjacency.items[:]
+        self._ones = np.ones(len(self._targets), bool)
+        sources, targets, _ = graph.private.arcs
+        new = public.find_arcs(sources, targets) < 0
+        self._arcs = sources[new], targets[new]
+        runs = [timed(way)[0] for way in (self._by_scipy, self._by_splicing) for _ in range(3)]
+        self.seconds = min(runs)
+        self.offsets, self.targets = map(Column, self._by_splicing())
+        self.matrix = self._by_scipy().astype(float)
+
+    def _by_scipy(self):
+        shape = (self.size, self.size)
+        public = csr_array((self._ones, self._targets, self._offsets.astype(np.int32)), shape)
+        return public + csr_array((np.ones(len(self._arcs[0]), bool), self._arcs), shape)
+
+    def _by_splicing(self):
+        sources, targets = self._arcs
+        pieces = np.split(self._targets, self._offsets[sources])
+        joined = [None] * (2 * len(pieces) - 1)
+        joined[::2], joined[1::2] = pieces, targets[:, None]
+        gaps = np.diff(sources + 1, prepend=0, append=self.size + 1)
+        return self._offsets + np.repeat(np.arange(len(gaps)), gaps), np.concatenate(joined)
+
+    def groups(self, words):
+        return [self.graph.carriers(word, self.graph.private.carriers(word)) for word in words]
+
+    def by_kernel(self, kind, words, start):
+        """The totals by this project's own pruned search."""
+        arrays = self.offsets.guarded, self.targets.guarded, None
+        exact = Exact(native.Graph(self.size, *arrays, *NO_ARCS, 1, True))
+        groups = self.groups(words)
+        if kind == "nearest":
+            found = exact.best([Group.of([self.graph.number(start)])], 10, among=groups[0])
+        elif kind == "trees":
+            found = exact.best(groups, 10, WITHIN[kind])
+        else:
+            found = Cliques(words, 10, False, False, WITHIN[kind])._search(
+                exact, sorted(groups, key=len)
+            )
+        return [answer.total for answer in found]
+
+    def by_scipy(self, kind, words, start):
+        """The totals by Dijkstra's search from the start, or from each keyword.
+
+        For cliques that is only the first step, so it flatters the baseline.
+        """
+        groups = [group.vertices for group in self.groups(words)]
+        if kind == "nearest":
+            totals = csgraph.dijkstra(self.matrix, indices=self.graph.number(start))[groups[0]]
+        else:
+            totals = sum(
+                csgraph.dijkstra(self.matrix, indices=group, min_only=True, limit=WITHIN[kind])
+                for group in groups
+            )
+        return [total for total in np.sort(totals)[:10].tolist() if total < math.inf]
+
+    def peel(self, metric):
+        """The greatest density, by this project's own kernel."""
+        offsets, targets, weights, unit = self.offsets[:], self.targets[:], None, 1
+        if metric == "fraudar":
+            unit, degrees = 1e10, np.diff(offsets)
+            public = self.graph.public.degrees(np.arange(self.size))
+            old, new = (np.rint(unit / np.log(d + 5.0)).astype(np.int64) for d in (public, degrees))
+            weights = np.minimum(np.repeat(old, degrees), old[targets])
+            u, v = self._arcs
+            weights[self._offsets[u] + np.arange(len(u))] = np.minimum(new[u], new[v])
+            weights = Column(weights).guarded
+        _, loads = native.peel(self.offsets.guarded, self.targets.guarded, weights, None)
+        return (offsets_of(loads[::-1])[1:] / np.arange(1, self.size + 1)).max() / unit
+
+
+def measure(name, path, built, large):
+    index, rng = hg.PublicIndex(path), np.random.default_rng(2)
+    public = index._index.public
+    yield Figure(
+        f"{name}: build the index",
+        f"{built['seconds']:.1f} s, of which the sketches {built['sketches']:.1f} s, and "
+        f"{built['peak'] / 1e9:.2f} GB{built.get('cached', '')}; "
+        f"{path.stat().st_size / 1e6:,.0f} MB on disk; {sketch_error(index, rng)}",
+        "2,770 s for the sketches, mean error 0.3% (paper)" * large,
+        "180 s and 4 GB, with mean error under 1%" * large,
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "private.csv"
+        edges = [("source", "target"), *private_graph(public, 1000, rng)[0]]
+        file.write_text("".join(f"{u},{v}\n" for u, v in edges))
+        cost = in_child("attach", path, file)
+    yield Figure(
+        f"{name}: open the index and attach 1,000 private edges",
+        f"{cost['seconds']:.3f} s, {cost['bytes'] / 1e6:.1f} MB of private memory",
+        target="0.3 s, and under 50 MB" * large,
+    )
+    runs = {kind: [] for kind in PAPER_AND_TARGET}
+    for size in PRIVATE_SIZES:
+        edges, keywords = private_graph(public, size, rng)
+        view = index.attach(edges, keywords=keywords)
+        combined = Combined(view._graph)
+        for kind in ("nearest", "trees", "cliques"):
+            runs[kind] += searches(view, combined, kind, rng)
+        for metric in ("edges", "weighted", "fraudar"):
+            peeling, density = timed(combined.peel, metric)
+            seconds, result = timed(view.dense, metric)
+            assert math.isclose(result.stats.density, density, rel_tol=1e-8)
+            runs[metric].append((size, seconds, combined.seconds + peeling))
+    for kind, (paper, target) in PAPER_AND_TARGET.items():
+        search = kind in ("nearest", "trees", "cliques")
+        yield Figure(
+            f"{name}: {kind if search else f'dense, {kind}'}",
+            (describe_searches if search else describe_peelings)(runs[kind]),
+            f"{paper:,} times (paper)" * large,
+            f"{target:,} times" * large,
+        )
+
+
+def sketch_error(index, rng):
+    graph = index.attach()._graph
+    errors = []
+    for start in rng.integers(len(graph), size=100).tolist():
+        group, ends = Group.of([start]), rng.integers(len(graph), size=50, dtype=np.int32)
+        true, estimate = (graph.measure(a).nearest(group, ends, math.inf)[0] for a in (False, True))
+        apart = (true > 0) & (true < math.inf)
+        errors += (estimate[apart] / true[apart] - 1).tolist()
+    entries = index.stats.sketch_entries / index.stats.vertices
+    return f"{entries:.1f} entries a vertex, mean error {statistics.mean(errors):.2%}"
+
+
+def searches(view, combined, kind, rng):
+    """Each query is timed once, on its first run. Keywords are drawn as the paper draws them."""
+    public, private = combined.graph.public, combined.graph.private
+    popularity = np.diff(public.carriers.offsets) / len(public.carriers.items)
+    queries = []
+    for _ in range(QUERIES_A_VIEW):
+        start = combined.graph.ids([int(rng.choice(private.portals))])[0]
+        if kind == "nearest":
+            words = public.keywords.read([int(rng.choice(len(popularity), p=popularity))])
+            seconds, result = timed(view.nearest, words[0], start)
+        else:
+            words = public.keywords.read(rng.choice(len(popularity), 3, replace=False).tolist())
+            seconds, result = timed(getattr(view, kind), words, WITHIN[kind])
+        queries.append((seconds, words, start, [row[kind != "cliques"] for row in result]))
+    runs = []
+    for number, (seconds, words, start, totals) in enumerate(queries):
+        searching, found = timed(combined.by_kernel, kind, words, start)
+        assert kind == "cliques" or found == totals
+        plain = None
+        if number == 0:
+            plain, found = timed(combined.by_scipy, kind, words, start)
+            assert kind == "cliques" or found == totals
+            searching, plain = min(searching, plain), plain + combined.seconds
+        runs.append((seconds, combined.seconds + searching, plain))
+    return runs
+
+
+def describe_searches(runs):
+    ours, fastest, plain = zip(*runs, strict=True)
+    mean, median = statistics.mean, statistics.median
+    text = (
+        f"median {median(ours) * 1e3:.2f} ms, {median(fastest) / median(ours):,.0f} times the "
+        f"baseline's {median(fastest) * 1e3:.1f} ms; mean {mean(ours) * 1e3:.2f} ms, "
+        f"{mean(fastest) / mean(ours):,.0f} times"
+    )
+    if plain := [seconds for seconds in plain if seconds]:
+        slower = mean(plain)
+        text += f"; by scipy's search {slower * 1e3:,.0f} ms, {slower / mean(ours):,.0f} times"
+    return text
+
+
+def describe_peelings(runs):
+    sizes, ours, baseline = zip(*runs, strict=True)
+    each = ", ".join(f"{s * 1e3:.1f} ms for {n:,}" for n, s in zip(sizes, ours, strict=True))
+    an_edge, whole = sum(ours) / sum(sizes), statistics.mean(baseline)
+    return (
+        f"{an_edge * 1e6:.0f} µs a private edge ({each}), {whole / an_edge:,.0f} times the "
+        f"baseline's {whole:.2f} s"
+    )
+
+
+if __name__ == "__main__":
+    logging.getLogger("hushgraph").setLevel(logging.ERROR)
+    print(json.dumps({"build": build, "attach": attach}[sys.argv[1]](*sys.argv[2:])))
