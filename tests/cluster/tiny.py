@@ -7,10 +7,12 @@ import os
 import signal
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
 from hushgraph import RefusedError
+from hushgraph.cluster.server.store import Store
 
 
 def authorise(rule, request):
@@ -87,19 +89,18 @@ def _exhaust(session, request):
     np.empty(1 << 60, np.uint8)
 
 
-def _crash_in(method, when, call):
-    """Die as by kill -9, before or after the given call of a method of the store."""
-    from hushgraph.cluster.server.store import Store
+def _crash_on_order(method, folder):
+    """Die as by kill -9 where the file `crash` says, such as "after settle 2"."""
+    real, order, calls = getattr(Store, method), folder / "crash", []
 
-    real, calls = getattr(Store, method), []
-
-    def crashing(store, graph, *arguments):
-        calls.append(graph)
-        fatal = calls.count("fragile") == int(call)
-        if not fatal or when == "after":
-            real(store, graph, *arguments)
-        if fatal:
-            os.kill(os.getpid(), signal.SIGKILL)
+    def crashing(*arguments):
+        calls.extend([method] * order.exists())
+        for when in ("before", "after"):
+            if order.exists() and order.read_text() == f"{when} {method} {len(calls)}":
+                order.unlink()
+                os.kill(os.getpid(), signal.SIGKILL)
+            if when == "before":
+                real(*arguments)
 
     setattr(Store, method, crashing)
 
@@ -115,6 +116,6 @@ if __name__ == "__main__":
         from hushgraph.cluster.wire import frames
 
         frames.PROTOCOL = int(os.environ["TINY_PROTOCOL"])
-    if "TINY_CRASH" in os.environ:
-        _crash_in(*os.environ["TINY_CRASH"].split())
+    for step in ("stage", "stage_drop", "settle"):
+        _crash_on_order(step, Path(sys.argv[-1]))
     main()

@@ -211,7 +211,7 @@ class Channel:
             target = targets[0]
             try:
                 while target and (self._incoming.pending or tls.pending()):
-                    count: int = tls.read(_RECORD, target)  # type: ignore[arg-type, assignment]
+                    count: int = tls.read(_RECORD, target)  # type: ignore[assignment]
                     if not count:
                         raise EOFError
                     target = target[count:]

@@ -1,0 +1,138 @@
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+import hushgraph as hg
+from hushgraph.backends.plain import PlainNumber, PlainWord
+from hushgraph.cluster.client.call import Call, call
+from hushgraph.cluster.client.conversation import new_job
+from hushgraph.cluster.folders import PARTIES, Folder
+from hushgraph.cluster.wire.dialing import dial
+from hushgraph.cluster.wire.messages import Data, Run
+from tests.cluster.asking import NUMBERS, SQUARES, analyst, ask, audit, job, squares, store
+from tests.support.cluster import wait_until
+
+
+def test_the_owner_gets_the_answer_the_leakage_and_the_cost(owner):
+    seen = []
+    with job(owner, "total", options={"progress": lambda *step: seen.append(step)}) as talk:
+        assert talk.receive()[1]["total"].tolist() == [sum(NUMBERS)]
+    assert talk.leakage == [("the total", sum(NUMBERS), "nothing")]
+    assert set(talk.stats) == {"rounds", "bytes_sent", "peak_memory_bytes"}
+    assert min(talk.stats.values()) > 0
+    assert seen == [(0.5, "adding")]
+
+
+def test_messages_far_larger_than_the_socket_buffers_go_round_the_ring(owner):
+    numbers = np.arange(1_500_000, dtype=np.uint64)
+    store(owner, "large", numbers)
+    with job(owner, "squares", "large") as talk:
+        assert np.array_equal(talk.receive()[1]["squares"], numbers * numbers)
+    owner.drop("large")
+
+
+def test_a_failed_check_is_raised_in_the_client(owner):
+    assert ask(owner, "check", passes=1)[1]["values"] == NUMBERS
+    with pytest.raises(hg.RefusedError, match="the check failed"):
+        ask(owner, "check", passes=0)
+
+
+def test_a_stream_idles_beside_the_queue_and_its_report_grows(owner):
+    with job(owner, "echo", None, "streams") as stream:
+        for number in (5, 6):
+            stream.send("reveal", {"x": PlainWord(np.array([number]), 3)})
+            assert squares(owner) == SQUARES
+            assert stream.receive()[1]["x"].tolist() == [number]
+        stream.send({"é": [None]}, {"none": PlainNumber(np.array([], int))})
+        public, columns = stream.receive()
+    assert (public, columns["none"].tolist()) == ({"é": [None]}, [])
+    assert [leak.value for leak in stream.leakage] == [5, 6]
+
+
+def test_the_memory_limit_is_the_least_of_all_and_a_refusal_harms_nothing(owner):
+    assert ask(owner, "limit", needs=0)[0] == 900_000_000
+    assert ask(owner, "limit", needs=0, options={"memory_limit": 1234})[0] == 1234
+    with pytest.raises(hg.RefusedError, match="too large"):
+        ask(owner, "limit", needs=10**9)
+    with pytest.raises(hg.RefusedError, match="ran out of memory"):
+        ask(owner, "exhaust")
+    with job(owner, "echo", options={"memory_limit": 3000}) as talk:  # noqa: SIM117
+        with pytest.raises(hg.RefusedError, match="the limit is 1,000"):
+            talk.send(None, {"x": PlainNumber(np.arange(1_000_000))})
+            talk.receive()
+    assert squares(owner) == SQUARES
+
+
+def test_analysts_at_once_get_right_answers_in_one_order(servers, tmp_path):
+    names = [f"crowd{index}" for index in range(6)]
+    clusters = [analyst(servers, name, tmp_path / name, ["squares"]) for name in names]
+    with ThreadPoolExecutor(len(clusters)) as pool:
+        assert list(pool.map(squares, clusters * 4)) == [SQUARES] * 24
+    orders = [
+        [e["job"] for e in audit(servers, n) if e["name"] in names and e["outcome"] == "started"]
+        for n in (1, 2, 3)
+    ]
+    assert len(orders[0]) == 24
+    assert orders[0] == orders[1] == orders[2]
+
+
+def test_a_client_that_leaves_the_queue_holds_nobody_up(servers, owner):
+    with ExitStack() as first:
+        first.enter_context(job(owner, "spin")).receive()
+        with job(owner, "total"):
+            pass
+        last = wait_until(lambda: (entry := audit(servers, 1)[-1])["request"] == "total" and entry)
+        assert last["outcome"] == "ended by the client"
+        with job(owner, "squares") as waiting:
+            first.close()
+            assert waiting.receive()[1]["squares"].tolist() == SQUARES
+
+
+def test_different_requests_to_the_servers_are_refused(servers):
+    folder, same = Folder(servers.owner), new_job()
+    channels = [dial(folder, party, folder.addresses[party]) for party in PARTIES]
+    ongoing = Call(folder, channels, None)
+    for channel, do in zip(channels, ("squares", "total", "squares"), strict=True):
+        channel.post(Run(same, "numbers", "matching", {"do": do}, None))
+    with pytest.raises(hg.RefusedError, match="sent server 2 another request"):
+        ongoing.receive()
+    for channel in channels:
+        channel.close()
+
+
+@pytest.mark.parametrize(("public", "rows"), [("other", 1), ("same", 2)])
+def test_different_messages_to_the_servers_are_refused(servers, public, rows):
+    request = Run(new_job(), None, "streams", {"do": "echo"}, None)
+    with call(Folder(servers.owner), request) as ongoing:
+        sent = [("same", 1), ("same", 1), (public, rows)]
+        for channel, (text, length) in zip(ongoing._channels, sent, strict=True):
+            channel.post(Data(text, {"x": ("word", 8)}), [np.zeros((2, length), np.uint8)])
+        with pytest.raises(hg.RefusedError, match="sent server 3 another message"):
+            ongoing.receive()
+
+
+def test_an_unforeseen_error_names_its_server_and_only_the_owner_sees_its_text(
+    servers, owner, tmp_path
+):
+    with pytest.raises(hg.ServerError, match=r"server 3 failed with KeyError at tiny.py.*MARKER"):
+        ask(owner, "fail", text="MARKER")
+    with pytest.raises(hg.ServerError, match="server 3 failed") as told:
+        ask(analyst(servers, "curious", tmp_path / "a", ["fail"]), "fail", text="MARKER")
+    assert "KeyError at tiny.py" in servers.log(3)
+    assert "MARKER" not in str(told.value) + servers.log(3) + str(audit(servers, 3))
+
+
+def test_a_graph_is_searched_only_by_its_own_feature(owner):
+    with pytest.raises(hg.InputError, match="only `hushgraph match`"):
+        ask(owner, "squares", feature="query")
+    with pytest.raises(hg.InputError, match=r"no graph 'numbrs'.*Did you mean 'numbers'"):
+        squares(owner, "numbrs")
+
+
+def test_the_servers_reject_a_name_that_is_a_path(servers):
+    request = Run(new_job(), "../key", "matching", {"do": "squares"}, None)
+    with call(Folder(servers.owner), request) as ongoing:  # noqa: SIM117
+        with pytest.raises(hg.InputError, match="cannot name a graph"):
+            ongoing.receive()
