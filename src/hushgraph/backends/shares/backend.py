@@ -10,6 +10,7 @@ from hushgraph.backends.columns import (
     Column,
     Number,
     Word,
+    dtype_for,
     pack_all,
     unpack_all,
     width_for,
@@ -49,6 +50,11 @@ class SharesBackend(Backend):
     @property
     def bytes_sent(self) -> int:
         return self._party.bytes_sent
+
+    def own_word(self, server: int, values: Array, width: int) -> Word:
+        """A secret input that only one server knows. The others' `values` give just its length."""
+        parts = self._party.share_own(server, values.astype(dtype_for(width)))
+        return Word(parts & ((1 << width) - 1), width)
 
     def both_each(self, pairs: Sequence[tuple[Word, Word]]) -> list[Word]:
         return conversion.both_each(self._party, pairs)
