@@ -113,6 +113,32 @@ def test_different_messages_to_the_servers_are_refused(servers, public, rows):
             ongoing.receive()
 
 
+@pytest.mark.parametrize(
+    ("layout", "last", "error", "cause"),
+    [
+        (("word", 32), 1, hg.RefusedError, "different copies of one share"),
+        (("word", 17), 1 << 17, hg.InputError, "do not fit"),
+        (("permutation", 32), 0, hg.InputError, "do not fit"),
+    ],
+)
+def test_an_analysts_shares_must_be_a_real_sharing(servers, tmp_path, layout, last, error, cause):
+    analyst(servers, "ana", tmp_path / "ana", ["echo"])
+    request = Run(new_job(), "numbers", "matching", {"do": "echo"}, None)
+    shares = np.zeros((3, 1, 2, 4), np.uint32)
+    with call(Folder(tmp_path / "ana"), request) as ongoing:
+        ongoing.send(Data(None, {"x": ("word", 32)}), shares)
+        ongoing.receive()
+        shares[2, 0, 1, 3] = last
+        ongoing.send(Data(None, {"x": layout}), shares)
+        with pytest.raises(error, match=cause):
+            ongoing.receive()
+
+
+def test_servers_whose_public_answers_differ_are_not_believed(owner):
+    with pytest.raises(hg.ServerError, match="do not fit together"):
+        ask(owner, "disagree")
+
+
 def test_an_unforeseen_error_names_its_server_and_only_the_owner_sees_its_text(
     servers, owner, tmp_path
 ):

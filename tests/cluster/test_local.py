@@ -16,10 +16,14 @@ cluster = hg.local_cluster()
 if sys.argv[1] == "ready":
     assert [record.state for record in cluster.status()] == ["up"] * 3
 local = cluster._servers
-print(json.dumps([str(local.root), [child.pid for child in local.children]]), flush=True)
+print(json.dumps([str(local.root), local.child.pid]), flush=True)
 sys.stdin.read()
 raise RuntimeError
 """
+
+
+def family(pid):
+    return [psutil.Process(pid), *psutil.Process(pid).children()]
 
 
 def gone(process):
@@ -31,28 +35,32 @@ def gone(process):
 
 @pytest.mark.parametrize(
     ("when", "end"),
-    [("ready", signal.SIGKILL), ("early", signal.SIGKILL), ("early", signal.SIGINT), ("early", 0)],
+    [("ready", signal.SIGKILL), ("early", signal.SIGKILL), ("ready", signal.SIGINT), ("early", 0)],
     ids=["kill -9", "kill -9 while loading", "Ctrl-C", "error"],
 )
 def test_local_servers_and_their_folder_end_with_their_parent(when, end):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen([sys.executable, "-c", PARENT, when], **pipes) as parent:
-        root, pids = json.loads(parent.stdout.readline())
-        children = [psutil.Process(pid) for pid in pids]
+        root, first = json.loads(parent.stdout.readline())
+        servers = family(first)
+        assert when == "early" or len(servers) == 3
         assert Path(root, "server3").is_dir()
         parent.send_signal(end)
         parent.stdin.close()
-        wait_until(lambda: all(map(gone, children)))
+        wait_until(lambda: all(map(gone, servers)))
     wait_until(lambda: not Path(root).exists())
 
 
-def test_a_local_server_that_dies_is_named_and_closing_ends_the_rest():
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_local_server_that_dies_is_named_and_closing_ends_the_rest(number):
     with hg.local_cluster() as cluster:
-        children = cluster._servers.children
-        children[1].kill()
-        with pytest.raises(hg.ServerError, match=r"^server 2"):
+        port = int(cluster.status()[number - 1].address.rpartition(":")[2])
+        servers = family(cluster._servers.child.pid)
+        [victim] = [s for s in servers if any(c.laddr.port == port for c in s.net_connections())]
+        victim.kill()
+        with pytest.raises(hg.ServerError, match=rf"^server {number}"):
             cluster.drop("anything")
-    assert all(child.poll() is not None for child in children)
+    wait_until(lambda: all(map(gone, servers)))
     with pytest.raises(hg.InputError, match="closed"):
         cluster.status()
 

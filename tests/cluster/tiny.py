@@ -85,6 +85,10 @@ def _fail(session, request):
     _squares(session, request)
 
 
+def _disagree(session, request):
+    session.send(session.folder.parent.name)
+
+
 def _exhaust(session, request):
     np.empty(1 << 60, np.uint8)
 

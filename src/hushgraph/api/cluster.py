@@ -66,9 +66,14 @@ def local_cluster() -> "Cluster":
 
     They run the real protocol, but one person controls all three, so they protect against nobody.
     """
+    return _local_cluster(None)
+
+
+def _local_cluster(feature: str | None) -> "Cluster":
+    """The servers load `feature` ("matching", "query" or "streams") while they start."""
     from hushgraph.cluster.local import LocalServers
 
-    servers = LocalServers()
+    servers = LocalServers(feature)
     return Cluster(Folder(servers.owner), servers)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -18,66 +19,78 @@ _PROGRAM = (
     "from hushgraph.cluster.server.child import main; main(*sys.argv[2:])"
 )
 _DAYS = 3650
+_STOP_SECONDS = 2
 
 
-def _stop(creator: int, children: list[subprocess.Popen[bytes]], root: Path) -> None:
+def _stop(creator: int, child: subprocess.Popen[bytes], root: Path) -> None:
     if os.getpid() != creator:
         return
-    for child in children:
-        child.kill()
-    for child in children:
-        child.wait()
-        if child.stdin:
-            child.stdin.close()
-    shutil.rmtree(root, ignore_errors=True)
+    try:
+        child.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            child.communicate(timeout=_STOP_SECONDS)
+    finally:
+        # Server 1 ends and collects the other two, unless it is dead or frozen.
+        if child.returncode != 0:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(child.pid, signal.SIGKILL)
+            child.wait()
+        shutil.rmtree(root, ignore_errors=True)
 
 
 class LocalServers:
     """Returns before the servers have loaded: their ports listen already, so a client just waits.
 
     They stop on `stop`, when this object is collected, and when this process ends in any way.
+
+    Attributes:
+        child: Server 1, whose two children are the other servers.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, feature: str | None = None) -> None:
+        """The servers load `feature` while they start, and any other when it is first used."""
         self.root = Path(tempfile.mkdtemp(prefix="hushgraph-"))
         self.owner = self.root / OWNER.name
-        self.children: list[subprocess.Popen[bytes]] = []
-        self.stop = weakref.finalize(self, _stop, os.getpid(), self.children, self.root)
         try:
-            self._provision(self._spawn())
+            addresses = self._spawn(feature)
+        except BaseException:
+            self.root.rmdir()
+            raise
+        self.stop = weakref.finalize(self, _stop, os.getpid(), self.child, self.root)
+        try:
+            self._provision(addresses)
         except BaseException:
             self.stop()
             raise
 
-    def _spawn(self) -> list[Address]:
+    def _spawn(self, feature: str | None) -> list[Address]:
         with ExitStack() as stack:
             ports = [stack.enter_context(socket.create_server((_HOST, 0))) for _ in PARTIES]
-            for party, port in enumerate(ports):
-                folder = self.root / Holder.server(party).name
-                arguments = [Path(__file__).parents[2], folder, port.fileno(), os.getpid()]
-                child = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _PROGRAM, *map(str, arguments)],
-                    bufsize=0,
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.DEVNULL,
-                    pass_fds=[port.fileno()],
-                    env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-                    # Ctrl-C in a terminal or a notebook then reaches only the client.
-                    start_new_session=True,
-                )
-                self.children.append(child)
+            descriptors = [port.fileno() for port in ports]
+            arguments = [Path(__file__).parents[2], self.root, os.getpid(), feature or ""]
+            self.child = subprocess.Popen(
+                [sys.executable, "-P", "-c", _PROGRAM, *map(str, arguments + descriptors)],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                # This pipe closes when all three have ended, which is quicker to see than an exit.
+                stdout=subprocess.PIPE,
+                pass_fds=descriptors,
+                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+                # Ctrl-C in a terminal or a notebook then reaches only the client.
+                start_new_session=True,
+            )
             return [Address(_HOST, port.getsockname()[1]) for port in ports]
 
     def _provision(self, addresses: list[Address]) -> None:
-        # Imported only now, so that the children load meanwhile.
+        # Imported only now, so that the servers load meanwhile.
         from hushgraph.cluster.provision import create_cluster
 
         create_cluster(self.root, addresses, _DAYS)
-        for party, child in enumerate(self.children):
+        for party in PARTIES:
             with (self.root / Holder.server(party).name / CONFIG).open("a") as config:
                 # The only client may be suspended, or stopped in a debugger, and holds nobody up.
                 config.write("timeouts.client = 1e6\n")
-            assert child.stdin is not None
-            # A child that has died already is named by the first request.
-            with suppress(BrokenPipeError):
-                child.stdin.write(b"x")
+        assert self.child.stdin is not None
+        # A server that has died already is named by the first request.
+        with suppress(BrokenPipeError):
+            self.child.stdin.write(b"x")

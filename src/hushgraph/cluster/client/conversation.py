@@ -42,7 +42,12 @@ class ClusterConversation:
         frames = self._call.receive()
         answers = [frame.message for frame in frames if isinstance(frame.message, Answer)]
         forms = [
-            ([*answer.columns.items()], [*answer.checks.items()], [a.shape for a in frame.arrays])
+            (
+                answer.public,
+                [*answer.columns.items()],
+                [*answer.checks.items()],
+                [array.shape for array in frame.arrays],
+            )
             for answer, frame in zip(answers, frames, strict=True)
         ]
         if any(form != forms[0] for form in forms):

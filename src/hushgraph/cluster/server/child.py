@@ -1,4 +1,8 @@
-"""A server that `cluster.local` starts, and that lasts only as long as its parent."""
+"""The servers that `cluster.local` starts, which last only as long as their client does.
+
+One process loads the program and then forks twice, which saves loading it three times. It forks
+before it has read a key or received a share, so the three have nothing secret in common.
+"""
 
 import logging
 import os
@@ -8,46 +12,78 @@ import signal
 import socket
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.folders import PARTIES, Folder, Holder
 from hushgraph.cluster.server.audit import log
 from hushgraph.cluster.server.listener import Listener
 from hushgraph.cluster.server.program import prepare_process
+from hushgraph.cluster.server.running import service_of
 from hushgraph.cluster.server.state import State
+from hushgraph.core.memory import default_memory_limit
 
-_PARENT_SECONDS = 0.5
+_CLIENT_SECONDS = 0.5
 
 
-def main(path: str, port: str, parent: str) -> None:
-    """The parent writes one byte to standard input when the folder is ready, and then no more."""
-    root = Path(path).parent
-    if not _hear(int(parent)):
-        _leave(root)
-    threading.Thread(target=_outlive_nobody, args=[int(parent), root], daemon=True).start()
+def main(folder: str, client: str, feature: str, *descriptors: str) -> None:
+    """The client writes one byte to standard input when the folders are ready, and no more."""
+    root = Path(folder)
+    # Nothing reads standard output, so a stray print must not go there.
+    sys.stdout = sys.stderr
     log.addHandler(logging.NullHandler())
-    state = State(Folder(Path(path)))
-    signal.signal(signal.SIGTERM, lambda *_: state.stop())
+    if feature:
+        service_of(feature)
+    # This loads psutil, once for all three.
+    default_memory_limit()
     prepare_process()
-    Listener(state, socket.socket(fileno=int(port))).run()
+    if not _hear(int(client)):
+        _leave(root)
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+    party, others = _fork()
+    signal.signal(signal.SIGTERM, lambda *_: _leave(None if party else root, others))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
+    ports = [socket.socket(fileno=int(descriptor)) for descriptor in descriptors]
+    own = ports.pop(party)
+    for port in ports:
+        port.close()
+
+    def end_with_client() -> None:
+        _hear(None if party else int(client))
+        _leave(root, others)
+
+    threading.Thread(target=end_with_client, daemon=True).start()
+    Listener(State(Folder(root / Holder.server(party).name)), own).run()
 
 
-def _hear(parent: int) -> bytes:
-    """The parent's next byte, or none if it is gone. Its forks may keep the pipe open."""
-    while os.getppid() == parent:
-        if select.select([sys.stdin], [], [], _PARENT_SECONDS)[0]:
+def _fork() -> tuple[int, list[int]]:
+    """Which server this process is, and its children."""
+    others: list[int] = []
+    for party in PARTIES[1:]:
+        if not (child := os.fork()):
+            return party, []
+        others.append(child)
+    return 0, others
+
+
+def _hear(parent: int | None) -> bytes:
+    """The client's next byte, or none if it is gone. Its own forks may keep the pipe open."""
+    while parent in (None, os.getppid()):
+        if select.select([sys.stdin], [], [], _CLIENT_SECONDS)[0]:
             return os.read(sys.stdin.fileno(), 1)
     return b""
 
 
-def _outlive_nobody(parent: int, root: Path) -> None:
-    _hear(parent)
-    _leave(root)
-
-
-def _leave(root: Path) -> NoReturn:
-    # A job may still be writing, here or in a sibling, so one pass may not be enough.
-    for _ in range(5):
-        shutil.rmtree(root, ignore_errors=True)
-    os._exit(0)
+def _leave(root: Path | None, others: Sequence[int] = ()) -> NoReturn:
+    try:
+        for child in others:
+            os.kill(child, signal.SIGKILL)
+        for child in others:
+            os.waitpid(child, 0)
+    finally:
+        # A job may still be writing, so one pass may not be enough.
+        for _ in range(3):
+            if root:
+                shutil.rmtree(root, ignore_errors=True)
+        os._exit(0)

@@ -5,7 +5,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
+
+import numpy as np
 
 from hushgraph import __version__
 from hushgraph.backends.columns import Array
@@ -17,7 +20,7 @@ from hushgraph.cluster.server.store import Shares, damage
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.faults import LinkError
 from hushgraph.cluster.wire.frames import Frame, Limits
-from hushgraph.cluster.wire.messages import DAMAGED, Data, Done, JobRequest, Message, Terms
+from hushgraph.cluster.wire.messages import DAMAGED, Data, JobRequest, Layout, Message, Terms
 from hushgraph.cluster.wire.ring import TlsRing, open_ring
 from hushgraph.cluster.wire.waiting import HANG_UP, Watch, transfer
 from hushgraph.core.errors import InputError, RefusedError, ServerError
@@ -25,13 +28,30 @@ from hushgraph.core.text import did_you_mean
 
 
 def header_limit(client: Holder) -> int:
-    """An owner's public synopses can be large. An analyst sends only a query."""
-    return 1 << 28 if client == OWNER else 1 << 20
+    """An owner's public synopses can be large. An analyst sends little more than a query."""
+    return 1 << 28 if client == OWNER else 1 << 23
 
 
 def _odd_one(values: Sequence[Any]) -> Holder | None:
     """The first server whose value no other has."""
     return next((Holder.server(p) for p in PARTIES if values.count(values[p]) == 1), None)
+
+
+def _digest(pieces: Sequence[bytes | memoryview]) -> Array:
+    digest = hashlib.sha256()
+    for piece in pieces:
+        digest.update(piece)
+    return np.frombuffer(digest.digest(), np.uint8)
+
+
+def _well_formed(layout: Layout, parts: Array, trusted: bool) -> bool:
+    """Kernels index by a permutation's shares, so only the owner may send one."""
+    try:
+        adopt(layout, parts)
+    except ValueError:
+        return False
+    kind, width = layout
+    return trusted or (kind != "permutation" and not int(parts.max(initial=0)) >> width)
 
 
 @dataclass(repr=False)
@@ -88,28 +108,41 @@ class Job:
         self._transfer()
 
     def receive(self, most_bytes: int) -> tuple[Data, dict[str, Array]]:
-        """The client's next message, once its public part is known to be the same on all three."""
+        """The client's next message, once it is known to fit what the other two were sent."""
         self.client.expect(Limits(header_limit(self.client.holder), most_bytes))
         self._transfer()
         data, arrays, header = self.client.take()
         if not isinstance(data, Data) or len(arrays) != len(data.secrets):
             raise InputError("the client sent a message out of turn.")
-        shares = dict(zip(data.secrets, arrays, strict=True))
-        try:
-            for name, layout in data.secrets.items():
-                adopt(layout, shares[name])
-        except ValueError:
-            raise InputError("the client's shares do not fit their layout.") from None
-        digests = self.gather(hashlib.sha256(header).hexdigest())
+        trusted = self.client.holder == OWNER
+        if not all(map(_well_formed, data.secrets.values(), arrays, repeat(trusted))):
+            raise InputError("the client's shares do not fit their layout.")
+        self._cross_check(header, [] if trusted else arrays)
+        return data, dict(zip(data.secrets, arrays, strict=True))
+
+    def barrier(self) -> None:
+        """No server gets past this before all three have reached it."""
+        self._cross_check(b"", [])
+
+    def _cross_check(self, header: bytes, arrays: Sequence[Array]) -> None:
+        """Two different copies of one share would make the answer depend on other secrets.
+
+        A share's digest goes only to the server that also holds it, which so learns nothing.
+        """
+        mine = _digest([header])
+        first, second = (_digest([parts[line].data for parts in arrays]) for line in (0, 1))
+        following, previous, copy = np.empty((3, len(mine)), np.uint8)
+        self.ring.exchange(
+            to_next=[mine, second],
+            to_previous=[mine],
+            from_next=[following],
+            from_previous=[previous, copy],
+        )
+        digests = np.roll([mine, following, previous], self.ring.party, axis=0).tolist()
         if odd := _odd_one(digests):
             raise RefusedError(f"the client sent {odd} another message than the others.")
-        return data, shares
-
-    def gather(self, value: Any = None) -> list[Any]:
-        """Each server's value. No server gets past this before all have reached it."""
-        self.ring.tell(Done(value))
-        heard = [Done(value) if p == self.ring.party else self.ring.hear(p) for p in PARTIES]
-        return [_expected(Done, message, party).result for party, message in enumerate(heard)]
+        if not np.array_equal(first, copy):
+            raise RefusedError("the client sent two servers different copies of one share.")
 
     def _transfer(self) -> None:
         def give_up(_: Channel) -> None:
@@ -120,8 +153,8 @@ class Job:
         transfer([self.client], Watch(self.state.alarms, self.patience, give_up))
 
 
-def _expected(kind: type[Any], message: Message, party: int) -> Any:
-    if not isinstance(message, kind):
+def _terms_of(ring: TlsRing, party: int) -> Terms:
+    if not isinstance(message := ring.hear(party), Terms):
         raise LinkError(f"{Holder.server(party)} sent a message out of turn.", party)
     return message
 
@@ -165,7 +198,7 @@ def agreed(
         )
         terms: dict[int, Terms] = {}
         if state.party:
-            terms[0] = _expected(Terms, ring.hear(0), 0)
+            terms[0] = _terms_of(ring, 0)
         if queued:
             stack.enter_context(state.queue.turn(ring.watch.check))
         if graph is not None:
@@ -181,7 +214,7 @@ def agreed(
             spent=(0, 0) if graph is None else store.spent(graph),
         )
         ring.tell(terms[state.party])
-        ordered = [terms.get(p) or _expected(Terms, ring.hear(p), p) for p in PARTIES]
+        ordered = [terms.get(p) or _terms_of(ring, p) for p in PARTIES]
         _compare(ordered)
         entry.write("started")
         patience = folder.timeouts.client if queued else math.inf

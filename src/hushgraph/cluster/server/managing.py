@@ -17,10 +17,10 @@ from hushgraph.core.errors import InputError
 
 def _commit(job: Job, graph: str, version: str | None) -> None:
     """Once all three have staged a change, server 1 commits it, and then the others do."""
-    job.gather()
+    job.barrier()
     if job.ring.party == 0:
         job.state.store.settle(graph, version)
-    job.gather()
+    job.barrier()
     job.state.store.settle(graph, version)
 
 
