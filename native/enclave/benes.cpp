@@ -59,7 +59,8 @@ private:
         }
         std::memset(crossed, kUnset, rows - pairs);
         auto follow = [&](uint32_t input) {
-            for (; crossed[input / 2] == kUnset; input = next[input]) crossed[input / 2] = input & 1;
+            for (; crossed[input / 2] == kUnset; input = next[input])
+                crossed[input / 2] = input & 1;
         };
         if (rows % 2) {
             // The chain from the unpaired input ends at the unpaired output.
@@ -70,7 +71,8 @@ private:
     }
 
     void set(const Layer& layer, size_t position, uint64_t crossed) {
-        auto* lanes = reinterpret_cast<uint64_t*>(settings_ + layer.settings_of(position / kTileRows));
+        auto* lanes =
+            reinterpret_cast<uint64_t*>(settings_ + layer.settings_of(position / kTileRows));
         lanes[position % kLanes] |= crossed << (position % kTileRows / kLanes);
     }
 

@@ -20,14 +20,15 @@ void follow(const Network& network, Bits* settings, bool backwards, const uint32
     const size_t depth = network.depth;
     const Input column{routes, count, sizeof *routes, depth};
     Planes planes(network.tiles, depth);
-    planes.slice(&column, 1, network.order);
-    walk(network, backwards, planes, [=](const Layer& layer, size_t tile, auto switches) HUSH_INLINE {
+    auto enter = [&](size_t tile) { planes.slice(&column, 1, network.order, tile); };
+    auto step = [=](const Layer& layer, size_t tile, auto switches) HUSH_INLINE {
         const size_t bit = layer.bit;
         const Bits crossed = (switches.lower(bit) | switches.upper(bit)) & switches.switches();
         settings[layer.settings_of(tile)] = crossed;
         // Only the part of the route that is still ahead travels on.
         switches.exchange(crossed, backwards ? 0 : bit + 1, backwards ? bit : depth);
-    });
+    };
+    walk(network, backwards, planes, enter, layer_by_layer(planes, step), [](size_t) {});
 }
 
 }  // namespace

@@ -9,8 +9,12 @@
 
 namespace hush {
 constexpr bool kHasMemcheck = true;
-inline void mark_secret(const void* start, size_t bytes) { VALGRIND_MAKE_MEM_UNDEFINED(start, bytes); }
-inline void mark_public(const void* start, size_t bytes) { VALGRIND_MAKE_MEM_DEFINED(start, bytes); }
+inline void mark_secret(const void* start, size_t bytes) {
+    VALGRIND_MAKE_MEM_UNDEFINED(start, bytes);
+}
+inline void mark_public(const void* start, size_t bytes) {
+    VALGRIND_MAKE_MEM_DEFINED(start, bytes);
+}
 inline unsigned memcheck_errors() { return VALGRIND_COUNT_ERRORS; }
 }  // namespace hush
 

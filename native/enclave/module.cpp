@@ -1,4 +1,5 @@
-// The enclave's kernels as Python sees them. Every size is checked here, so no kernel does it again.
+// The enclave's kernels as Python sees them. Every size is checked here, so no kernel does it
+// again.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/vector.h>
@@ -64,8 +65,8 @@ Bits* bits(const Array<uint64_t>& settings) { return reinterpret_cast<Bits*>(set
 
 template <auto Fold>
 void fold(const Source& left, const Source& right, const Array<uint8_t>& flags) {
-    Fold(operand(left, left.itemsize(), flags.size()), operand(right, left.itemsize(), flags.size()),
-         column<Output>(flags));
+    Fold(operand(left, left.itemsize(), flags.size()),
+         operand(right, left.itemsize(), flags.size()), column<Output>(flags));
 }
 
 void select_rows(const Source& flags, const Source& if_set, const Source& otherwise,
@@ -131,7 +132,9 @@ NB_MODULE(enclave, module) {
     module.def("set_benes", &benes, Unlocked());
 
     module.attr("HAS_MEMCHECK") = kHasMemcheck;
-    module.def("mark_secret", [](const Source& array) { mark_secret(array.data(), array.nbytes()); });
-    module.def("mark_public", [](const Source& array) { mark_public(array.data(), array.nbytes()); });
+    module.def("mark_secret",
+               [](const Source& array) { mark_secret(array.data(), array.nbytes()); });
+    module.def("mark_public",
+               [](const Source& array) { mark_public(array.data(), array.nbytes()); });
     module.def("memcheck_errors", &memcheck_errors);
 }

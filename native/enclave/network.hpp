@@ -27,11 +27,14 @@ struct Layer {
     unsigned merge;  // in a sorter, the layer helps to sort runs of 2^merge positions
     size_t start;    // where its settings begin, counted in `Bits`
 
+    // That bit within the index of a tile, or 0 if the layer stays within tiles.
+    HUSH_INLINE size_t tile_bit() const { return size_t{1} << bit >> kTileBits; }
+
     // The settings of the switches whose lower position is in `tile`. Each switch has the bit of
     // that lower position, and a set bit exchanges its rows.
     HUSH_INLINE size_t settings_of(size_t tile) const {
         if (bit < kTileBits) return start + tile;
-        const size_t below = (size_t{1} << (bit - kTileBits)) - 1;
+        const size_t below = tile_bit() - 1;
         return start + ((tile >> 1 & ~below) | (tile & below));
     }
 };
@@ -57,7 +60,8 @@ void set_sorter(const Network& network, Bits* settings, const std::vector<Input>
 // Sets a butterfly to bring the flagged rows to the front, in their order.
 void set_compaction(const Network& network, Bits* settings, const uint8_t* flags);
 
-// Sets a butterfly that, run backwards, takes the flagged ones of `count` rows to their destinations.
+// Sets a butterfly that, run backwards, takes the flagged ones of `count` rows to their
+// destinations.
 void set_distribution(const Network& network, Bits* settings, const uint8_t* flags,
                       const uint32_t* destinations, size_t count);
 

@@ -2,15 +2,12 @@
 
 #include <sys/mman.h>
 
+#include <algorithm>
 #include <cstring>
 #include <new>
 
-#include "parallel.hpp"
-
 namespace hush {
 namespace {
-
-constexpr size_t kTilesPerTask = 32;
 
 void* allocate(size_t bytes) {
     constexpr size_t kCacheLine = 64, kHugePage = 2 << 20;
@@ -25,17 +22,28 @@ void* allocate(size_t bytes) {
     return memory;
 }
 
-// Transposes each square of Size by Size bits in `Size` vectors, by exchanging ever smaller corners.
-template <unsigned Size, unsigned Span = Size / 2>
-HUSH_INLINE inline void transpose(Bits* square) {
-    for (unsigned block = 0; block < Size; block += 2 * Span) {
-        for (unsigned i = block; i < block + Span; ++i) {
-            const Bits change = ((square[i] >> Span) ^ square[i + Span]) & lower_halves(Span);
-            square[i] ^= change << Span;
-            square[i + Span] ^= change;
+// Transposes squares of Size by Size cells, each of Cell bits, by exchanging ever smaller corners.
+// The lines of the squares lie Cell vectors apart, and stay in registers throughout.
+template <unsigned Size, unsigned Cell>
+HUSH_INLINE inline void transpose(const Bits* from, Bits* to) {
+    Bits lines[Size];
+    HUSH_UNROLL for (unsigned i = 0; i < Size; ++i) lines[i] = from[i * Cell];
+    HUSH_UNROLL for (unsigned span = Size / 2; span; span /= 2) {
+        const unsigned shift = span * Cell;
+        HUSH_UNROLL for (unsigned i = 0; i < Size; ++i) {
+            if (i & span) continue;
+            const Bits change = ((lines[i] >> shift) ^ lines[i + span]) & lower_halves(shift);
+            lines[i] ^= change << shift;
+            lines[i + span] ^= change;
         }
     }
-    if constexpr (Span > 1) transpose<Size, Span / 2>(square);
+    HUSH_UNROLL for (unsigned i = 0; i < Size; ++i) to[i * Cell] = lines[i];
+}
+
+// A square of bits is transposed as a square of bytes, and then within each 8 by 8 corner.
+template <unsigned Bytes>
+HUSH_INLINE inline void transpose_bytes(const Bits* from, Bits* to) {
+    for (unsigned i = 0; i < 8; ++i) transpose<Bytes, 8>(from + i, to + i);
 }
 
 // The positions of a tile, from `begin` to `end`, at which a column has rows.
@@ -56,27 +64,37 @@ template <class Item>
 HUSH_INLINE inline void slice_tile(const Input& column, Order order, size_t tile, Bits* planes) {
     constexpr unsigned kSize = 8 * sizeof(Item);
     const Overlap part = overlap(column.rows, order, tile);
-    const size_t count = part.end - part.begin;
+    const size_t count = part.end - part.begin, width = column.width;
     if (!count) {
-        std::memset(planes, 0, column.width * sizeof(Bits));
+        std::memset(planes, 0, width * sizeof(Bits));
         return;
     }
-    alignas(32) uint64_t wide[kTileRows];
-    if (count < kTileRows) std::memset(wide, 0, sizeof wide);
     const Item* values = static_cast<const Item*>(column.values) + part.row;
-    if (order.mirrored) {
-        for (size_t i = 0; i < count; ++i) wide[part.begin + i] = *(values - i);
+    alignas(32) uint64_t wide[kTileRows];
+    Bits* const square = reinterpret_cast<Bits*>(wide);
+    if (kSize == 64 && count == kTileRows && !order.mirrored) {
+        transpose_bytes<sizeof(Item)>(reinterpret_cast<const Bits*>(values), square);
     } else {
-        for (size_t i = 0; i < count; ++i) wide[part.begin + i] = values[i];
-    }
-    Bits* square = reinterpret_cast<Bits*>(wide);
-    for (unsigned i = 0; i < kSize; ++i) {
-        for (unsigned shift = kSize; shift < 64; shift += kSize) {
-            square[i] |= square[i + shift] << shift;
+        if (count < kTileRows) std::memset(wide, 0, sizeof wide);
+        if (order.mirrored) {
+            for (size_t i = 0; i < count; ++i) wide[part.begin + i] = *(values - i);
+        } else {
+            for (size_t i = 0; i < count; ++i) wide[part.begin + i] = values[i];
         }
+        // Narrow items make several squares, side by side in a lane.
+        for (unsigned i = 0; i < kSize; ++i) {
+            HUSH_UNROLL for (unsigned shift = kSize; shift < 64; shift += kSize) {
+                square[i] |= square[i + shift] << shift;
+            }
+        }
+        transpose_bytes<sizeof(Item)>(square, square);
     }
-    transpose<kSize>(square);
-    std::memcpy(planes, square, column.width * sizeof(Bits));
+    size_t plane = 0;
+    for (; plane + 8 <= width; plane += 8) transpose<8, 1>(square + plane, planes + plane);
+    if (plane < width) {
+        transpose<8, 1>(square + plane, square + plane);
+        std::memcpy(planes + plane, square + plane, (width - plane) * sizeof(Bits));
+    }
 }
 
 template <class Item>
@@ -84,15 +102,20 @@ HUSH_INLINE inline void unslice_tile(const Output& column, Order order, size_t t
                                      const Bits* planes) {
     constexpr unsigned kSize = 8 * sizeof(Item);
     const Overlap part = overlap(column.rows, order, tile);
-    const size_t count = part.end - part.begin;
+    const size_t count = part.end - part.begin, width = column.width;
     if (!count) return;
     alignas(32) uint64_t wide[kTileRows];
-    Bits* square = reinterpret_cast<Bits*>(wide);
-    std::memcpy(square, planes, column.width * sizeof(Bits));
-    std::memset(square + column.width, 0, (kSize - column.width) * sizeof(Bits));
-    transpose<kSize>(square);
+    Bits* const square = reinterpret_cast<Bits*>(wide);
+    size_t plane = 0;
+    for (; plane + 8 <= width; plane += 8) transpose<8, 1>(planes + plane, square + plane);
+    if (plane < kSize) {
+        std::memset(square + plane, 0, (kSize - plane) * sizeof(Bits));
+        std::memcpy(square + plane, planes + plane, (width - plane) * sizeof(Bits));
+        transpose<8, 1>(square + plane, square + plane);
+    }
+    transpose_bytes<sizeof(Item)>(square, square);
     for (unsigned i = 0; i < kSize; ++i) {
-        for (unsigned shift = kSize; shift < 64; shift += kSize) {
+        HUSH_UNROLL for (unsigned shift = kSize; shift < 64; shift += kSize) {
             square[i + shift] = square[i] >> shift;
         }
     }
@@ -104,54 +127,31 @@ HUSH_INLINE inline void unslice_tile(const Output& column, Order order, size_t t
     }
 }
 
-template <class Column, class Convert>
-void convert_all(size_t tiles, const Column* columns, size_t count, size_t first, Convert convert) {
-    const size_t threads = threads_for(tiles * kTileRows * count * sizeof(uint64_t));
-    parallel_ranges(tiles, kTilesPerTask, threads, [&](size_t begin, size_t end) {
-        for (size_t i = 0, plane = first; i < count; plane += columns[i++].width) {
-            convert(columns[i], plane, begin, end);
-        }
-    });
-}
-
 }  // namespace
 
 Planes::Planes(size_t tiles, size_t count)
     : tiles_(tiles), count_(count), memory_(allocate(tiles * count * sizeof(Bits)), std::free) {}
 
-void Planes::slice(const Input& column, Order order, size_t first, size_t begin, size_t end) const {
-    with_item_type(column.item_bytes, [&](auto item) {
-        vectorised([&]() HUSH_INLINE {
-            for (size_t i = begin; i < end; ++i) {
-                slice_tile<decltype(item)>(column, order, i, tile(i) + first);
-            }
+void Planes::slice(const Input* columns, size_t count, Order order, size_t index,
+                   size_t first) const {
+    Bits* planes = tile(index) + first;
+    for (const Input* column = columns; column != columns + count; planes += column++->width) {
+        with_item_type(column->item_bytes, [&](auto item) {
+            vectorised(
+                [&]() HUSH_INLINE { slice_tile<decltype(item)>(*column, order, index, planes); });
         });
-    });
+    }
 }
 
-void Planes::unslice(const Output& column, Order order, size_t first, size_t begin,
-                     size_t end) const {
-    with_item_type(column.item_bytes, [&](auto item) {
-        vectorised([&]() HUSH_INLINE {
-            for (size_t i = begin; i < end; ++i) {
-                unslice_tile<decltype(item)>(column, order, i, tile(i) + first);
-            }
+void Planes::unslice(const Output* columns, size_t count, Order order, size_t index,
+                     size_t first) const {
+    const Bits* planes = tile(index) + first;
+    for (const Output* column = columns; column != columns + count; planes += column++->width) {
+        with_item_type(column->item_bytes, [&](auto item) {
+            vectorised(
+                [&]() HUSH_INLINE { unslice_tile<decltype(item)>(*column, order, index, planes); });
         });
-    });
-}
-
-void Planes::slice(const Input* columns, size_t count, Order order, size_t first) const {
-    convert_all(tiles_, columns, count, first,
-                [&](const Input& column, size_t plane, size_t begin, size_t end) {
-                    slice(column, order, plane, begin, end);
-                });
-}
-
-void Planes::unslice(const Output* columns, size_t count, Order order, size_t first) const {
-    convert_all(tiles_, columns, count, first,
-                [&](const Output& column, size_t plane, size_t begin, size_t end) {
-                    unslice(column, order, plane, begin, end);
-                });
+    }
 }
 
 }  // namespace hush

@@ -13,6 +13,8 @@
 // Every function that takes or returns `Bits` is inlined, so no calling convention is involved.
 #pragma GCC diagnostic ignored "-Wpsabi"
 
+#define HUSH_UNROLL _Pragma("GCC unroll 8")
+
 namespace hush {
 
 typedef uint64_t Bits __attribute__((vector_size(32), aligned(8), may_alias));
@@ -24,7 +26,9 @@ constexpr size_t kTileRows = size_t{1} << kTileBits;
 constexpr size_t tiles_for(size_t rows) { return (rows + kTileRows - 1) / kTileRows; }
 
 // The bits of a lane whose index has `span`, a power of two, clear: 0x5555..., 0x3333... and so on.
-constexpr uint64_t lower_halves(unsigned span) { return ~uint64_t{0} / ((uint64_t{1} << span) + 1); }
+constexpr uint64_t lower_halves(unsigned span) {
+    return ~uint64_t{0} / ((uint64_t{1} << span) + 1);
+}
 
 // Where the rows of a column lie among the positions of a network.
 struct Order {
@@ -45,16 +49,14 @@ public:
     // Reuses the memory for `count` planes, at most as many as it was made for.
     void reuse(size_t count) { count_ = count; }
 
-    // Fills the planes of tiles `begin` to `end`, from plane `first` up, with a column. Rows that
-    // the column lacks are zero.
-    void slice(const Input& column, Order order, size_t first, size_t begin, size_t end) const;
+    // Fills one tile, from plane `first` up, with one column after another. Rows that a column
+    // lacks are zero.
+    void slice(const Input* columns, size_t count, Order order, size_t tile,
+               size_t first = 0) const;
 
-    // Undoes `slice`, for as many rows as the column has.
-    void unslice(const Output& column, Order order, size_t first, size_t begin, size_t end) const;
-
-    // As above, for all tiles and for columns that lie one after another from plane `first`.
-    void slice(const Input* columns, size_t count, Order order, size_t first = 0) const;
-    void unslice(const Output* columns, size_t count, Order order, size_t first = 0) const;
+    // Undoes `slice`, for as many rows as each column has.
+    void unslice(const Output* columns, size_t count, Order order, size_t tile,
+                 size_t first = 0) const;
 
 private:
     size_t tiles_, count_;

@@ -29,13 +29,14 @@ private:
 
 template <class Block>
 void for_blocks(size_t rows, size_t bytes_per_row, Block block) {
-    parallel_ranges(rows, kTaskRows, threads_for(rows * bytes_per_row), [&](size_t begin, size_t end) {
-        vectorised([&]() HUSH_INLINE {
-            for (size_t row = begin; row < end; row += kBlockRows) {
-                block(row, std::min(kBlockRows, end - row));
-            }
-        });
-    });
+    parallel_ranges(rows, kTaskRows, threads_for(rows * bytes_per_row),
+                    [&](size_t begin, size_t end) {
+                        vectorised([&]() HUSH_INLINE {
+                            for (size_t row = begin; row < end; row += kBlockRows) {
+                                block(row, std::min(kBlockRows, end - row));
+                            }
+                        });
+                    });
 }
 
 template <class Combine>

@@ -27,21 +27,20 @@ void fill_spare(const Planes& planes, size_t rows) {
 
 void set_sorter(const Network& network, Bits* settings, const std::vector<Input>& key, bool stable,
                 const std::vector<Output>& sorted) {
-    if (!network.tiles) return;
     // A stable sort breaks ties by each row's first position, in the lowest planes.
     const unsigned ties = stable ? network.depth : 0;
     size_t count = ties;
     for (const Input& word : key) count += word.width;
 
     Planes planes(network.tiles, count);
-    planes.slice(key.data(), key.size(), network.order, ties);
-    for (size_t tile = 0; tile < network.tiles; ++tile) {
-        for (unsigned bit = 0; bit < ties; ++bit) planes.tile(tile)[bit] = positions_with(bit, tile);
-    }
-    fill_spare(planes, network.order.rows);
-
+    auto enter = [&](size_t tile) {
+        for (unsigned bit = 0; bit < ties; ++bit)
+            planes.tile(tile)[bit] = positions_with(bit, tile);
+        planes.slice(key.data(), key.size(), network.order, tile, ties);
+        if (tile + 1 == network.tiles) fill_spare(planes, network.order.rows);
+    };
     const size_t last = network.order.rows - 1;
-    walk(network, false, planes, [=](const Layer& layer, size_t tile, auto switches) HUSH_INLINE {
+    auto step = [=](const Layer& layer, size_t tile, auto switches) HUSH_INLINE {
         // The highest plane in which two keys differ has the last word.
         Bits greater{};
 #pragma GCC unroll 4
@@ -54,8 +53,11 @@ void set_sorter(const Network& network, Bits* settings, const std::vector<Input>
         const Bits crossed = (greater ^ descending) & switches.switches();
         settings[layer.settings_of(tile)] = crossed;
         switches.exchange(crossed, 0, count);
-    });
-    planes.unslice(sorted.data(), sorted.size(), network.order, ties);
+    };
+    auto leave = [&](size_t tile) {
+        planes.unslice(sorted.data(), sorted.size(), network.order, tile, ties);
+    };
+    walk(network, false, planes, enter, layer_by_layer(planes, step), leave);
 }
 
 }  // namespace hush

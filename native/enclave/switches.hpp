@@ -5,6 +5,8 @@
 // swaps them where `crossed` is set.
 #pragma once
 
+#include <utility>
+
 #include "planes.hpp"
 
 namespace hush {
@@ -19,9 +21,27 @@ HUSH_INLINE inline Bits positions_without(unsigned bit) {
     return Bits{} | halves[bit - 2];
 }
 
+// Exchanges each run of `Span` bytes with its neighbour.
+template <size_t Span, size_t... Index>
+HUSH_INLINE inline Bits swap_bytes(const Bits& x, std::index_sequence<Index...>) {
+    typedef uint8_t Bytes __attribute__((vector_size(sizeof x)));
+    const Bytes bytes = (Bytes)x;
+#if defined(__clang__)
+    return (Bits)__builtin_shufflevector(bytes, bytes, (Index ^ Span)...);
+#else
+    return (Bits)__builtin_shuffle(bytes, Bytes{(Index ^ Span)...});
+#endif
+}
+
 struct Across {
     Bits* low;
     Bits* high;
+
+    HUSH_INLINE static void exchange(Bits& x, Bits& y, const Bits& crossed) {
+        const Bits change = (x ^ y) & crossed;
+        x ^= change;
+        y ^= change;
+    }
 
     HUSH_INLINE Bits switches() const { return ~Bits{}; }
     HUSH_INLINE Bits lower(size_t plane) const { return low[plane]; }
@@ -32,25 +52,46 @@ struct Across {
         Bits *const a = low, *const b = high;
 #pragma GCC unroll 4
         for (size_t plane = begin; plane < end; ++plane) {
-            const Bits x = a[plane], y = b[plane], change = (x ^ y) & crossed;
-            a[plane] = x ^ change;
-            b[plane] = y ^ change;
+            Bits x = a[plane], y = b[plane];
+            exchange(x, y, crossed);
+            a[plane] = x, b[plane] = y;
         }
     }
 };
 
-template <unsigned Bit>
+// `Shuffles` says that the processor can reorder bytes in one instruction.
+template <unsigned Bit, bool Shuffles>
 struct Within {
     Bits* tile;
 
     // Bits 0 and 1 of a position choose the lane, and the others a bit in it.
-    static constexpr bool kLaneWise = Bit < 2;
-    static constexpr unsigned kShift = kLaneWise ? 0 : 1u << (Bit - 2);
+    static constexpr unsigned kDistance = Bit < 2 ? 64 << Bit : 1 << (Bit - 2);
+    // A shuffle moves both ends of a switch at once, where shifts take one for each.
+    static constexpr bool kBothWays = kDistance >= (Shuffles ? 8 : 64);
 
     HUSH_INLINE static Bits down(const Bits& x) {
-        if constexpr (Bit == 0) return Bits{x[1], x[0], x[3], x[2]};
-        if constexpr (Bit == 1) return Bits{x[2], x[3], x[0], x[1]};
-        return x >> kShift;
+        if constexpr (!kBothWays) {
+            return x >> kDistance;
+        } else if constexpr (kDistance >= 64) {
+            constexpr unsigned kStep = kDistance / 64;
+            return Bits{x[0 ^ kStep], x[1 ^ kStep], x[2 ^ kStep], x[3 ^ kStep]};
+        } else {
+            return swap_bytes<kDistance / 8>(x, std::make_index_sequence<sizeof x>{});
+        }
+    }
+
+    // A setting in the form that `exchanged` takes.
+    HUSH_INLINE static Bits prepared(const Bits& setting) {
+        return kBothWays ? setting | down(setting) : setting;
+    }
+
+    HUSH_INLINE static Bits exchanged(const Bits& x, const Bits& crossed) {
+        const Bits change = (x ^ down(x)) & crossed;
+        if constexpr (kBothWays) {
+            return x ^ change;
+        } else {
+            return x ^ change ^ (change << kDistance);
+        }
     }
 
     HUSH_INLINE Bits switches() const { return positions_without(Bit); }
@@ -58,13 +99,11 @@ struct Within {
     HUSH_INLINE Bits upper(size_t plane) const { return down(tile[plane]); }
 
     HUSH_INLINE void exchange(const Bits& setting, size_t begin, size_t end) const {
-        // Moving lanes goes both ways at once, so there both ends of a switch get its bit.
-        const Bits crossed = kLaneWise ? setting | down(setting) : setting;
+        const Bits crossed = prepared(setting);
         Bits* const planes = tile;
 #pragma GCC unroll 4
         for (size_t plane = begin; plane < end; ++plane) {
-            const Bits x = planes[plane], change = (x ^ down(x)) & crossed;
-            planes[plane] = kLaneWise ? x ^ change : x ^ change ^ (change << kShift);
+            planes[plane] = exchanged(planes[plane], crossed);
         }
     }
 };

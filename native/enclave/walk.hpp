@@ -4,104 +4,120 @@
 // in just those bits make a group, which fits the cache and meets no other group during the pass.
 #pragma once
 
+#include <type_traits>
+
 #include "network.hpp"
 #include "parallel.hpp"
 #include "switches.hpp"
 
 namespace hush {
-namespace walking {
 
-constexpr size_t kGroupBytes = 256 << 10;
-
-struct Pass {
+// One group's part of a pass.
+struct Group {
     const Layer* begin;
     const Layer* end;
-    size_t varying;  // the bits of the tile index that differ within a group
-};
+    size_t varying;  // the bits of the tile index that differ within the group
+    size_t base;     // the other bits
+    size_t tiles;    // of the whole network
 
-inline size_t tile_bit(const Layer& layer) {
-    return layer.bit < kTileBits ? 0 : size_t{1} << (layer.bit - kTileBits);
-}
-
-// As many layers from `begin` as keep a group within `most` tiles.
-inline Pass next_pass(const Layer* begin, const Layer* end, size_t most) {
-    Pass pass{begin, begin, 0};
-    auto fits = [&](size_t bits) { return size_t{1} << __builtin_popcountll(bits) <= most; };
-    while (pass.end != end && fits(pass.varying | tile_bit(*pass.end))) {
-        pass.varying |= tile_bit(*pass.end++);
-    }
-    return pass;
-}
-
-// The next larger number that has no bits outside `bits`, or 0 after the last.
-HUSH_INLINE inline size_t next_within(size_t value, size_t bits) { return (value - bits) & bits; }
-
-template <class Step>
-HUSH_INLINE inline void visit_within(const Layer& layer, size_t index, Bits* tile, Step& step) {
-    switch (layer.bit) {
-        case 0: return step(layer, index, Within<0>{tile});
-        case 1: return step(layer, index, Within<1>{tile});
-        case 2: return step(layer, index, Within<2>{tile});
-        case 3: return step(layer, index, Within<3>{tile});
-        case 4: return step(layer, index, Within<4>{tile});
-        case 5: return step(layer, index, Within<5>{tile});
-        case 6: return step(layer, index, Within<6>{tile});
-        default: return step(layer, index, Within<7>{tile});
-    }
-}
-
-template <class Step>
-HUSH_INLINE inline void visit_group(const Planes& planes, Pass pass, size_t base, Step step) {
-    const size_t tiles = planes.tiles();
-    for (const Layer* layer = pass.begin; layer != pass.end;) {
-        const size_t span = tile_bit(*layer), others = pass.varying & ~span;
-        const Layer* next = layer + 1;
-        while (!span && next != pass.end && !tile_bit(*next)) ++next;
+    // Calls visit(tile) on each of the group's tiles that has the bits `clear` of its index clear.
+    template <class Visit>
+    HUSH_INLINE void each_tile(size_t clear, Visit visit) const {
+        const size_t bits = varying & ~clear;
         size_t offset = 0;
         do {
-            const size_t index = base + offset;
-            if (index + span >= tiles) break;
-            if (span) {
-                step(*layer, index, Across{planes.tile(index), planes.tile(index + span)});
-            } else {
-                for (const Layer* inner = layer; inner != next; ++inner) {
-                    visit_within(*inner, index, planes.tile(index), step);
-                }
-            }
-        } while ((offset = next_within(offset, others)));
-        layer = next;
+            visit(base + offset);
+            offset = (offset - bits) & bits;
+        } while (offset && base + offset < tiles);
+    }
+};
+
+// Calls step(layer, tile, switches) if `tile` holds the lower positions of some of the layer's
+// switches. `switches` is an `Across` or a `Within`.
+template <bool Shuffles, class Step>
+HUSH_INLINE inline void visit_layer(const Planes& planes, const Layer& layer, size_t index,
+                                    Step step) {
+    if (index + layer.tile_bit() >= planes.tiles()) return;
+    Bits* const tile = planes.tile(index);
+    switch (layer.bit) {
+        case 0: return step(layer, index, Within<0, Shuffles>{tile});
+        case 1: return step(layer, index, Within<1, Shuffles>{tile});
+        case 2: return step(layer, index, Within<2, Shuffles>{tile});
+        case 3: return step(layer, index, Within<3, Shuffles>{tile});
+        case 4: return step(layer, index, Within<4, Shuffles>{tile});
+        case 5: return step(layer, index, Within<5, Shuffles>{tile});
+        case 6: return step(layer, index, Within<6, Shuffles>{tile});
+        case 7: return step(layer, index, Within<7, Shuffles>{tile});
+        default: return step(layer, index, Across{tile, planes.tile(index + layer.tile_bit())});
     }
 }
 
-}  // namespace walking
+// The layers from `first` that one tile can take in a row: all that stay within it, or else one.
+HUSH_INLINE inline const Layer* end_of_run(const Layer* first, const Layer* end) {
+    const Layer* next = first + 1;
+    while (!first->tile_bit() && next != end && !next->tile_bit()) ++next;
+    return next;
+}
 
-// Calls step(layer, tile, switches) for every layer on every tile that holds the lower positions of
-// some of its switches. `switches` is an `Across` or a `Within`. Mark `step` HUSH_INLINE.
+// A `visit` for `walk` that takes one layer at a time, with `step` as in `visit_layer`.
 template <class Step>
-void walk(const Network& network, bool backwards, const Planes& planes, Step step) {
-    using namespace walking;
+auto layer_by_layer(const Planes& planes, Step step) {
+    return [&planes, step](const Group& group, auto shuffles) HUSH_INLINE {
+        for (const Layer *first = group.begin, *end; first != group.end; first = end) {
+            end = end_of_run(first, group.end);
+            group.each_tile(first->tile_bit(), [&](size_t tile) HUSH_INLINE {
+                for (const Layer* layer = first; layer != end; ++layer) {
+                    visit_layer<decltype(shuffles)::value>(planes, *layer, tile, step);
+                }
+            });
+        }
+    };
+}
+
+// Calls visit(group, shuffles) on each group of each pass, where `shuffles` is `Within`'s argument
+// as a type. Mark `visit`, and all that it calls, HUSH_INLINE. While a tile is in the cache anyway,
+// enter(tile) fills it before its first layer, and leave(tile) reads it after its last.
+template <class Enter, class Visit, class Leave>
+void walk(const Network& network, bool backwards, const Planes& planes, Enter enter, Visit visit,
+          Leave leave) {
+    constexpr size_t kGroupBytes = 256 << 10;
     std::vector<Layer> layers = network.layers;
     if (backwards) std::reverse(layers.begin(), layers.end());
+    const Layer *const first = layers.data(), *const last = first + layers.size();
 
+    const size_t tiles = planes.tiles();
     const size_t tile_bytes = std::max<size_t>(1, planes.count()) * sizeof(Bits);
-    const size_t threads = threads_for(planes.tiles() * tile_bytes * layers.size() / 4);
+    const size_t threads = threads_for(tiles * tile_bytes * layers.size() / 4);
     size_t most = kGroupBytes / tile_bytes;
-    if (threads > 1) most = std::min(most, planes.tiles() / (4 * threads));
-    most = std::max<size_t>(most, 2);
+    if (threads > 1) most = std::min(most, tiles / (4 * threads));
+    auto fits = [&](size_t bits) {
+        return size_t{1} << __builtin_popcountll(bits) <= std::max<size_t>(most, 2);
+    };
 
-    const Layer* const end = layers.data() + layers.size();
-    std::vector<size_t> bases;
-    for (const Layer* begin = layers.data(); begin != end;) {
-        const Pass pass = next_pass(begin, end, most);
-        bases.clear();
-        for (size_t base = 0; base < planes.tiles(); base = next_within(base, ~pass.varying)) {
-            bases.push_back(base);
+    std::vector<Group> groups;
+    const Layer* end = first;
+    do {
+        const Layer* const begin = end;
+        size_t varying = 0;
+        while (end != last && fits(varying | end->tile_bit())) varying |= end++->tile_bit();
+        // Room that is left goes to neighbouring tiles, which the memory delivers fastest.
+        for (size_t bit = 1; bit < tiles && fits(varying | bit); bit *= 2) varying |= bit;
+
+        groups.clear();
+        for (size_t base = 0; base < tiles; base = ((base | varying) + 1) & ~varying) {
+            groups.push_back({begin, end, varying, base, tiles});
         }
-        parallel_for(bases.size(), threads, [&](size_t group) {
-            vectorised([&]() HUSH_INLINE { visit_group(planes, pass, bases[group], step); });
+        parallel_for(groups.size(), threads, [&](size_t index) {
+            const Group group = groups[index];
+            if (begin == first) group.each_tile(0, enter);
+            if (use_avx2()) {
+                run_with_avx2([&]() HUSH_INLINE { visit(group, std::true_type{}); });
+            } else {
+                visit(group, std::false_type{});
+            }
+            if (end == last) group.each_tile(0, leave);
         });
-        begin = pass.end;
-    }
+    } while (end != last);
 }
 
 }  // namespace hush

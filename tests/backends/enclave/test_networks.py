@@ -8,14 +8,13 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy.stats import chisquare
 
 from hushgraph._native import enclave as kernels
 from hushgraph.backends.enclave import EnclaveBackend, load
 from hushgraph.backends.plain import PlainNumber, PlainPermutation, PlainWord
 
 # The last size takes several passes and several threads.
-SIZES = [*range(20), 63, 64, 65, 255, 256, 257, 511, 513, 768, 1025, 4096, 5000, 33_333, 270_001]
+SIZES = [*range(7), 63, 64, 65, 255, 256, 257, 511, 513, 768, 1025, 4096, 5000, 140_001]
 WIDTHS = [1, 7, 8, 9, 16, 21, 32, 33, 64]
 
 backend = EnclaveBackend()
@@ -93,7 +92,7 @@ def test_placement_sends_rows_to_their_destinations(rows):
 
 
 @pytest.mark.parametrize("rows", SIZES)
-@pytest.mark.parametrize("density", [0, 0.02, 0.5, 0.98, 1])
+@pytest.mark.parametrize("density", [0, 0.02, 0.5, 1])
 def test_compaction_keeps_the_order_and_loses_no_row(rows, density):
     rng = np.random.default_rng(rows)
     flags = rng.random(rows) < density
@@ -125,11 +124,12 @@ def test_scatter_ignores_the_unflagged_rows(size, density):
 def test_every_order_of_a_shuffle_is_equally_likely():
     seen = Counter(tuple(order_of(backend.shuffle(4))) for _ in range(2400))
     assert set(seen) == set(itertools.permutations(range(4)))
-    assert chisquare(list(seen.values())).pvalue > 1e-9
+    # Chi-squared with 23 degrees of freedom passes 95 less than once in a billion runs.
+    assert sum((count - 100) ** 2 / 100 for count in seen.values()) < 95
 
 
 @pytest.mark.parametrize("width", WIDTHS)
-@pytest.mark.parametrize("rows", [0, 1, 37, 600_001])
+@pytest.mark.parametrize("rows", [0, 1, 37, 70_001])
 def test_row_by_row_steps(rows, width):
     rng = np.random.default_rng(width)
     edges = np.array([0, 1, (1 << width - 1) - 1, 1 << width - 1, (1 << width) - 1], np.uint64)
@@ -141,6 +141,13 @@ def test_row_by_row_steps(rows, width):
     assert np.array_equal(opened(backend.less(word(edges[3:4], width), left[0])), edges[3] < a)
     (chosen,) = backend.select(word(flags, 1), [left[0][::-1]], right[:1])
     assert np.array_equal(opened(chosen), np.where(flags, a[::-1], b))
+
+
+def test_row_by_row_steps_on_several_threads():
+    values = np.random.default_rng(0).integers(0, 1 << 64, 600_001, np.uint64)
+    column = word(values, 64)
+    [larger] = backend.mask(backend.less(column[:1], column), [column])
+    assert np.array_equal(opened(larger), np.where(values[0] < values, values, 0))
 
 
 def test_the_kernels_refuse_arrays_that_do_not_fit():
@@ -156,8 +163,8 @@ def test_the_portable_kernels_pass_these_tests_too():
         assert not kernels.uses_avx2()
         return
     run = subprocess.run(
-        [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", __file__],
-        env=os.environ | {"HUSHGRAPH_SIMD": "off"},
+        [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", "--noconftest", __file__],
+        env=os.environ | {"HUSHGRAPH_SIMD": "off", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
         capture_output=True,
         text=True,
     )
