@@ -7,7 +7,7 @@ on the two halves sharing a process.
 import json
 import threading
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, NamedTuple
@@ -29,6 +29,11 @@ def through_json(public: Any) -> Any:
 
 class _Stopped(BaseException):
     """Unwinds a service whose client has left."""
+
+
+def _unwind_if(stopping: threading.Event) -> None:
+    if stopping.is_set():
+        raise _Stopped
 
 
 class _Reply(NamedTuple):
@@ -55,6 +60,9 @@ class EnclaveSession:
         memory_limit: int,
         make_folder: Callable[[], Path],
     ) -> None:
+        self.stopping = threading.Event()
+        # Not a method: a cycle through the backend would keep the dataset in memory after the job.
+        self._checkpoint = partial(_unwind_if, self.stopping)
         self.backend: Backend = EnclaveBackend(self._checkpoint)
         self.public = public
         self.stored = stored
@@ -64,7 +72,6 @@ class EnclaveSession:
         # In both queues, None says that the other end has gone.
         self.inbox: SimpleQueue[tuple[Any, dict[str, Any]] | None] = SimpleQueue()
         self.outbox: SimpleQueue[_Reply | _Step | None] = SimpleQueue()
-        self.stopping = threading.Event()
 
     @cached_property
     def folder(self) -> Path:
@@ -92,10 +99,6 @@ class EnclaveSession:
     def progress(self, done: float, doing: str) -> None:
         self._checkpoint()
         self.outbox.put(_Step(done, doing))
-
-    def _checkpoint(self) -> None:
-        if self.stopping.is_set():
-            raise _Stopped
 
 
 class Job:

@@ -1,0 +1,157 @@
+"""What the constant-time test runs under valgrind. Each case yields columns to open."""
+
+import numpy as np
+
+from hushgraph.backends import columns
+from hushgraph.backends.enclave import EnclaveBackend, load
+from hushgraph.backends.plain import PlainNumber, PlainPermutation, PlainWord
+from hushgraph.operators import table as tables
+from hushgraph.operators.expand import expand
+from hushgraph.operators.join import join
+from hushgraph.operators.lookup import lookup
+from hushgraph.operators.scans import fill_forward, run_starts
+
+# Loops treat one row, a few rows, whole vectors and a ragged end each in their own way.
+ROWS = [1, 5, 1100]
+WIDTHS = [1, 7, 13, 32, 41, 64]
+
+rng = np.random.default_rng(0)
+
+
+def word(rows, width):
+    return load(PlainWord(rng.integers(0, 1 << width, rows, np.uint64), width))
+
+
+def number(rows, width):
+    return load(PlainNumber(rng.integers(0, 1 << width, rows, np.uint64), width))
+
+
+def mixed(rows):
+    return [*(word(rows, width) for width in WIDTHS), number(rows, 32), number(rows, 64)]
+
+
+def table(rows, name):
+    return tables.Table(word(rows, 1), {"key": word(rows, 4), name: number(rows, 64)})
+
+
+def local_steps(b):
+    for rows in ROWS:
+        for x in mixed(rows):
+            yield from (x[::-1].copy(), x[::2].plus(x[::2]), x.take(np.arange(rows) // 2))
+            yield from (x.repeat(3), x.tile(2), x.resized(rows + 2), x.shifted(1), x.minus(x[:1]))
+            yield from (x.running(), x.differences(), x.total(), columns.concatenate([x, x]))
+        words = [word(rows, width) for width in WIDTHS]
+        for x in words:
+            yield from (x ^ words[0], ~x, x & 5, x.field(x.width // 2), x.widened(64), x.parity())
+            yield from (x.shifted_left(x.width // 2), words[0].stretched(x.width))
+        yield from columns.unpack_all(columns.pack_all(words), WIDTHS)
+        for x in (number(rows, 32), number(rows, 64)):
+            yield from (x + x, x - 3, -x, x * 7, x.times_position(), x.narrowed())
+
+
+def bits_and_integers(b):
+    for rows in ROWS:
+        flag, words = word(rows, 1), [word(rows, width) for width in WIDTHS]
+        for x in words:
+            y = word(rows, x.width)
+            yield from (b.both(x, y), b.either(x, y), b.is_zero(x), b.to_number(x, 32))
+            yield from (b.equal(x, y), b.less(x, y), b.less(x[:1], y), b.equal(x, y[:1]))
+        yield from (b.equal(words, words[::-1]), b.less(words, words[::-1]), b.count(flag))
+        for x in (number(rows, 32), number(rows, 64)):
+            yield from (b.multiply(x, x), b.multiply(x, x[:1]), b.to_word(x, 9))
+        yield from b.select(flag, mixed(rows), mixed(rows))
+        yield from b.mask(flag, mixed(rows)) + b.mask(flag[:1], mixed(rows))
+        b.require(flag, "a flag is clear")
+    yield from b.checks.values()
+
+
+def permutations(b, rows):
+    order = rng.permutation(rows)
+    return {
+        "stored": load(PlainPermutation(order)),
+        "shuffle": b.shuffle(rows),
+        "sort": b.sort([word(rows, 3), word(rows, 64)])[0],
+        "placement": b.placement(load(PlainNumber(order, 32))),
+        "compaction": b.compaction(word(rows, 1)),
+    }
+
+
+def moving_rows(b):
+    for rows in ROWS:
+        data, flag = mixed(rows), word(rows, 1)
+        for permutation in permutations(b, rows).values():
+            yield from b.permute(permutation, data) + b.unpermute(permutation, data, rows // 2)
+        yield from b.sort(data[: len(WIDTHS)])[1] + b.compact(flag, data, rows // 2)
+        # Destinations that break the rules must reveal no more than good ones.
+        yield b.marks(flag, number(rows, 32), 2 * rows)
+        yield from b.scatter(flag, number(rows, 32), data, 2 * rows)
+
+
+def several_threads(b):
+    x = word(35_000, 64)
+    yield from b.permute(b.sort(x.field(0, 2))[0], [x])
+
+
+def operators(b):
+    def revealed(total):
+        return int(b.reveal(total, "rows", "exact")[0])
+
+    x, y = table(70, "x"), table(300, "y")
+    counts = b.to_number(x["key"], 32)
+    for result in (
+        *(join(b, x, y, ["key"], size) for size in (revealed, 1000, 3)),
+        *(expand(b, x, counts, size) for size in (revealed, 1000, 3)),
+        *(tables.compacted(b, y, size) for size in (revealed, 300, 3)),
+        lookup(b, x["key"], y, ["key"]),
+        tables.sorted_by(b, y, ["key"]),
+        tables.for_analyst(b, tables.keep(b, x, run_starts(b, x["key"]))),
+    ):
+        yield from (result.valid, *result.columns.values())
+    yield from fill_forward(b, y.valid, [y["y"]])
+
+
+def leaky_select(self, flag, if_set, otherwise):
+    pairs = zip(if_set, otherwise, strict=True)
+    return [type(a)(np.where(flag.parts, a.parts, b.parts), a.width) for a, b in pairs]
+
+
+def leaky_compaction(self, flag):
+    return load(PlainPermutation(np.argsort(flag.parts[0] ^ 1, kind="stable")))
+
+
+def with_leak(case, step, replacement):
+    """The same case on a backend that gives right answers, but not in constant time."""
+
+    def leaky(b):
+        sound = getattr(EnclaveBackend, step)
+        setattr(EnclaveBackend, step, replacement)
+        try:
+            yield from case(b)
+        finally:
+            setattr(EnclaveBackend, step, sound)
+
+    return leaky
+
+
+def address_from(name):
+    """Reads memory at positions that only a permutation's settings make secret."""
+
+    def leaky(b):
+        [order] = b.permute(permutations(b, 40)[name], [b.positions(40)])
+        yield b.positions(40).take(order.parts[0])
+
+    return leaky
+
+
+SOUND = {
+    case.__name__: case
+    for case in (local_steps, bits_and_integers, moving_rows, several_threads, operators)
+}
+LEAKY = {
+    "operators_that_branch": with_leak(operators, "select", leaky_select),
+    "operators_that_sort_in_the_clear": with_leak(operators, "compaction", leaky_compaction),
+    **{
+        f"address_from_{name}": address_from(name)
+        for name in ("stored", "shuffle", "sort", "placement", "compaction")
+    },
+}
