@@ -22,7 +22,7 @@ _STRINGS = "Strings can be tested with comparisons, IN and STARTS WITH."
 # Each entry: how it starts, its name (None for its own words) and the remedy.
 _Construct = tuple[str, str | None, str]
 _EXPRESSIONS: Sequence[_Construct] = (
-    (r"case\b(?!\s*\.)(?=.*?\bwhen\b)", "CASE", "Run a query for each case."),
+    (r"case\b(?!\s*\.)(?=.{0,200}?\bwhen\b)", "CASE", "Run a query for each case."),
     (r"(exists|count|collect)\s*\{", "a subquery", "Put its pattern in MATCH."),
     (r"\{", "a map", "Return each value as a column."),
     (r"\[\s*\w+\s+in\b", "a list comprehension", ""),

@@ -210,6 +210,17 @@ def test_a_node_table_may_have_columns_that_look_like_ends(folder):
     assert read_property_graph(folder(files)).node_count == 1
 
 
+@pytest.mark.parametrize("name", ["edges.csv", "rels_knows.csv", "P_knows_P.csv"])
+def test_edges_may_have_ids_of_their_own(folder, name):
+    graph = read_property_graph(folder({"P.csv": PEOPLE, name: "id,node1,node2\n9,1,2\n"}))
+    assert (graph.node_count, graph.edges[0].columns["id"].to_list()) == (2, [9])
+
+
+def test_a_row_of_totals_gets_a_warning(folder, caplog):
+    read_property_graph(folder({"A.csv": "id,x\n1,5\n2,5\n3,5\nTotal,15\n"}))
+    assert "line 5, column 'id': 'Total' makes the column text" in caplog.text
+
+
 def toml(text):
     return {"Person.csv": PEOPLE, "graph.toml": text}
 
@@ -233,6 +244,7 @@ def toml(text):
         ({"k.csv": ":START_ID,:END_ID,:TYPE\n1,2,R\n1,2,\n"}, "line 3: .* type is missing"),
         ({"P.csv": "id,x,x:int\n1,2,3\n"}, "two columns named 'x'"),
         ({"P.csv": PEOPLE, "P.tsv": PEOPLE}, "saved twice"),
+        ({"P.csv": "id\nann\nbob\n", "k.csv": "ann,bob\nbob,ann\n"}, "seems to have no header"),
         ({"notes.txt": "x"}, "has no tables"),
         ({"x.csv": "colour,size,shape\nred,big,round\n"}, "graph.toml"),
         (toml("[[nodes]\n"), "not valid TOML.*line 1"),

@@ -140,7 +140,6 @@ def test_one_word_among_numbers_gets_a_warning(caplog):
         ),
         (pa.array([None]), "string", [None]),
     ],
-    ids=str,
 )
 def test_arrow_types_carry_over(array, kind, values):
     read = arrow_column(array)
@@ -173,3 +172,12 @@ def test_values_come_back_and_are_stored_in_their_order(kind, data):
         stored = sorted(read.values[read.present].tolist())
         assert list(map(read.decode, stored)) == sorted(v for v in values if v is not None)
         assert not read.values[~read.present].any()
+
+
+def test_a_late_cell_in_a_long_column_of_distinct_values():
+    cells = [str(number) for number in range(12_000)]
+    assert column([*cells, "NA", "0.5"]).to_list() == [*range(12_000), None, Decimal("0.5")]
+    text = column([*cells, "5", "x"])
+    assert (text.to_list(), len(text.words)) == ([*cells, "5", "x"], 12_001)
+    with pytest.raises(InputError, match="line 12002"):
+        column([*cells, "x"], "x:int")

@@ -17,6 +17,7 @@ from hushgraph.graphs.property.parts import DEFAULT_LABEL, DEFAULT_TYPE, EdgePar
 from hushgraph.graphs.tables import Table, arrays
 from hushgraph.graphs.tables.numbers import shown
 from hushgraph.graphs.tables.table import by_position
+from hushgraph.graphs.tables.vocabulary import has_header_word
 
 # Each table is planned and padded by itself, so a column of labels must not make one for each row.
 MAX_TABLES = 10_000
@@ -132,6 +133,7 @@ def _edge_tables(part: EdgePart, spaces: Mapping[str, _Space]) -> Iterator[EdgeT
     table = part.loaded.table
     if not spaces:
         raise InputError(f"{table.place} joins nodes by their ids, and no table of nodes has ids.")
+    _check_header(part, spaces)
     (source_tables, sources), (target_tables, targets) = (_find(part, i, spaces) for i in (0, 1))
     columns = read_properties(part)
     if not len(table):
@@ -145,6 +147,27 @@ def _edge_tables(part: EdgePart, spaces: Mapping[str, _Space]) -> Iterator[EdgeT
         ends = key // span % span, key % span
         kind = types[key // span**2]
         yield EdgeTable(kind, *ends, sources[rows], targets[rows], _take(columns, rows))
+
+
+def _check_header(part: EdgePart, spaces: Mapping[str, _Space]) -> None:
+    """A table among others is taken to have a header, which must not swallow its first edge."""
+    table = part.loaded.table
+    if (
+        not table.names
+        or table.is_typed
+        or table.options.header
+        or part.loaded.entry.table is table
+    ):
+        return
+    for index, name in zip(part.ends, part.spaces, strict=True):
+        header = table.names[index]
+        if not has_header_word(header) and any(
+            arrays.equals(space.ids, header).any() for space in _candidates(name, spaces)
+        ):
+            raise InputError(
+                f"{table.place} seems to have no header: its first row has the node id "
+                f"{shown(header)}. Add a line that names the columns, or give --header."
+            )
 
 
 def _types(part: EdgePart) -> tuple[list[str], _Rows]:

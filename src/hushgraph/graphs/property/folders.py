@@ -15,7 +15,8 @@ _NO_DATA = re.compile(r"(?i)readme|licen[cs]e|notice|copying|.*\.(md|toml|crc|sh
 _HIDDEN = re.compile(r"[._]|~\$")
 _HEADER = re.compile(r"(?i)(^|[-_.])headers?$")
 _PIECE = re.compile(r"(?i)_\d+_\d+$|(^|[-_.])part[-_]?\d+([-_.].*)?$")
-_FILLER = r"(nodes?|vertices|edges?|rels?|relationships?)"
+_NODES, _EDGES = "nodes?|vertices", "edges?|rels?|relationships?"
+_FILLER = f"({_NODES}|{_EDGES})"
 
 
 def table_name(path: Path) -> str:
@@ -23,6 +24,15 @@ def table_name(path: Path) -> str:
     name = _PIECE.sub("", _HEADER.sub("", _stem(path)))
     name = re.sub(rf"(?i)^{_FILLER}[-_.](?=[^\W\d])|(?<=.)[-_.]{_FILLER}$", "", name)
     return name or path.absolute().parent.name
+
+
+def named_as_edges(path: Path) -> bool | None:
+    """True for edges.csv or edges_knows.csv, False for nodes_person.csv, None for person.csv."""
+    words = re.split(r"[-_.]", _PIECE.sub("", _stem(path)).lower())
+    for pattern, verdict in ((_EDGES, True), (_NODES, False)):
+        if any(re.fullmatch(pattern, w) and w.endswith("s") for w in (words[0], words[-1])):
+            return verdict
+    return None
 
 
 def list_tables(folder: Path) -> list[Entry]:

@@ -1,4 +1,4 @@
-"""From a table's cells to a typed column. Text is read once for each distinct value."""
+"""From a table's cells to a typed column."""
 
 import re
 from dataclasses import replace
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import note, warn
+from hushgraph.graphs.property.cells import SAMPLE, Cells
 from hushgraph.graphs.property.column import Column, ColumnType
 from hushgraph.graphs.tables import Table, arrays
 from hushgraph.graphs.tables.numbers import (
@@ -29,43 +30,12 @@ MAX_INFERRED_SCALE = 12
 MAX_SCALE = 18
 
 _INTEGER = r"0|-?[1-9][0-9]{0,18}"
-_SHORT_FIXED = r"-?[0-9]{1,18}(\.[0-9]{1,18})?"
+_AMOUNT = r"-?(0|[1-9][0-9]*)(\.[0-9]+)?"
+_ISO_DATE = r"\d{4}-\d\d-\d\d[\dT :.Z]*"
 _INFINITY = r"(?i:[+-]?inf(inity)?)"
 _MISSING = "(?i:" + "|".join(map(re.escape, sorted(MISSING))) + ")"
 _DAY = 86_400 * 10**6
 _FIRST_DAY, _LAST_DAY = -719_162, 2_932_896
-_SAMPLE = 1000
-
-
-class _Cells:
-    """The distinct texts of a column, as a table whose errors point into the original."""
-
-    def __init__(self, table: Table, index: int, text: Any, present: NDArray[np.bool_]) -> None:
-        self.source, self.index, self.present = table, index, present
-        coded = text.filter(arrays.from_numpy(present)).dictionary_encode()
-        self.texts, self.codes = coded.dictionary, arrays.to_numpy(coded.indices)
-
-    def where(self, code: int) -> str:
-        return self.source.where(np.flatnonzero(self.present)[np.argmax(self.codes == code)])
-
-    def at(self, code: int) -> str:
-        return f"{self.where(code)}, {self.source.title(self.index)}"
-
-    def require(self, good: NDArray[np.bool_], problem: str) -> None:
-        if not good.all():
-            code = int(good.argmin())
-            raise InputError(
-                f"{self.at(code)}: {shown(self.texts[code].as_py())} {problem}. "
-                "Correct it, or declare another type for the column."
-            )
-
-    def all(self, pattern: str) -> bool:
-        return all(arrays.matches(texts, pattern).all() for texts in (self.texts[:20], self.texts))
-
-    def column(self, kind: ColumnType, values: NDArray[Any], **details: Any) -> Column:
-        stored = np.zeros(len(self.present), np.float64 if kind == ColumnType.FLOAT else np.int64)
-        stored[self.present] = values[self.codes]
-        return Column(kind, stored, self.present, **details)
 
 
 def read_column(table: Table, index: int, kind: ColumnType | None, is_id: bool = False) -> Column:
@@ -79,22 +49,38 @@ def read_column(table: Table, index: int, kind: ColumnType | None, is_id: bool =
         if kind == own and (column := _from_arrow(table, index, typed, kind)) is not None:
             return column
     text = table.text(index)
-    cells = _Cells(table, index, text, arrays.lengths(text) > 0)
+    cells = Cells(table, index, text, arrays.lengths(text) > 0)
     if kind == ColumnType.STRING:
         return _strings(cells)
     if is_id and kind is None:
-        column = _integers(cells) if cells.all(_INTEGER) else None
-        return _strings(cells) if column is None else column
+        return _ids(cells)
     values = cells
-    if (missing := arrays.matches(cells.texts, _MISSING)).any():
+    missing = arrays.lengths(cells.texts) <= max(map(len, MISSING))
+    missing[missing] = arrays.matches(arrays.take(cells.texts, np.flatnonzero(missing)), _MISSING)
+    if missing.any():
         present = cells.present.copy()
         present[cells.present] = ~missing[cells.codes]
-        values = _Cells(table, index, text, present)
+        values = Cells(table, index, text, present)
     column = _declared(values, kind) if kind else _inferred(values)
     if column is not None and values is not cells:
         marker = shown(cells.texts[missing.argmax()].as_py())
         table.decisions.append(f"{table.title(index)}: {marker} is null (no other cell is text)")
     return _strings(cells) if column is None else column
+
+
+def _ids(cells: Cells) -> Column:
+    plain = arrays.matches(cells.texts, _INTEGER)
+    if plain.all() and (column := _integers(cells)) is not None:
+        return column
+    # Such as the last row of a spreadsheet, with 'Total' for its id.
+    if plain.sum() >= 0.75 * len(plain) and (wordy := arrays.matches(cells.texts, r"\D+")).any():
+        _warn_of_text(cells, int(wordy.argmax()), "integers")
+    return _strings(cells)
+
+
+def _warn_of_text(cells: Cells, code: int, others: str) -> None:
+    text = shown(cells.texts[code].as_py())
+    warn(f"{cells.at(code)}: {text} makes the column text, though most are {others}.")
 
 
 def _arrow_type(kind: Any) -> ColumnType | None:
@@ -113,7 +99,7 @@ def _from_arrow(table: Table, index: int, typed: Any, kind: ColumnType | None) -
     """None where the column is better read from its text."""
     present = arrays.to_numpy(typed.is_valid()).copy()
     if kind == ColumnType.STRING:
-        return _strings(_Cells(table, index, table.text(index), present))
+        return _strings(Cells(table, index, table.text(index), present))
     if kind in (None, ColumnType.DECIMAL) or typed.type in (pa.uint64(), pa.float32()):
         return None
     values = arrays.to_numpy(typed.cast(pa.float64()) if kind == ColumnType.FLOAT else typed)
@@ -134,14 +120,18 @@ def _from_arrow(table: Table, index: int, typed: Any, kind: ColumnType | None) -
     return Column(ColumnType(kind), values, present)
 
 
-def _inferred(cells: _Cells) -> Column | None:
+def _inferred(cells: Cells) -> Column | None:
     if not len(cells.texts):
         return None
     if cells.all("(?i:true|false)"):
         return _declared(cells, ColumnType.BOOLEAN)
     if cells.all(_INTEGER):
         return _integers(cells)
-    sample = cells.texts[:_SAMPLE].to_pylist()
+    if _point_is_usual(cells.source) and cells.all(_AMOUNT):
+        column = _shift_point(cells, cells.texts, MAX_INFERRED_SCALE)
+        if column is not None:
+            return column
+    sample = cells.texts[:SAMPLE].to_pylist()
     if _mostly(sample, _is_quantity) and _is_numeric(cells):
         plain = _plain(cells)
         if arrays.matches(plain, r"-?[0-9]+").all():
@@ -149,10 +139,8 @@ def _inferred(cells: _Cells) -> Column | None:
         fixed = not arrays.matches(plain, r".*[a-zA-Z].*").any()
         column = _decimals(cells, plain, MAX_INFERRED_SCALE) if fixed else None
         return _floats(cells, plain) if column is None else column
-    if _mostly(sample[:100], _is_calendar) and _all(
-        cells, r"\d{4}-\d\d-\d\d[\dT :.Z]*", _is_calendar
-    ):
-        timed = arrays.matches(cells.texts, r"(?i).*(:|\dT\d|\d ?[ap]\.?m\b).*").any()
+    if _mostly(sample[:100], _is_calendar) and _all(cells, _ISO_DATE, _is_calendar):
+        timed = cells.any(r"(?i).*(:|\dT\d|\d ?[ap]\.?m\b).*")
         return _times(cells, ColumnType.TIMESTAMP if timed else ColumnType.DATE)
     return None
 
@@ -170,26 +158,24 @@ def _mostly(sample: list[str], test: Any) -> bool:
     return sum(map(test, sample)) > 0.5 * len(sample)
 
 
-def _is_numeric(cells: _Cells) -> bool:
+def _is_numeric(cells: Cells) -> bool:
     """Leading zeros, or a + before every whole number, mark codes and telephone numbers."""
-    if arrays.matches(cells.texts, r"[+-]?0[0-9].*").any() or cells.all(r"\+[0-9 ]{7,}"):
+    if cells.any(r"[+-]?0[0-9].*") or cells.all(r"\+[0-9 ]{7,}"):
         return False
     return _all(cells, PLAIN, _is_quantity)
 
 
-def _all(cells: _Cells, usual: str, test: Any) -> bool:
+def _all(cells: Cells, usual: str, test: Any) -> bool:
     """Whether every text passes `test`, as those that match `usual` do. Warns of a near miss."""
     unusual = np.flatnonzero(~arrays.matches(cells.texts, usual))
     for code, text in zip(unusual, arrays.take(cells.texts, unusual).to_pylist(), strict=True):
         if not test(text):
-            what = "numbers" if test is _is_quantity else "dates"
-            place = cells.at(int(code))
-            warn(f"{place}: {shown(text)} makes the column text, though most are {what}.")
+            _warn_of_text(cells, int(code), "numbers" if test is _is_quantity else "dates")
             return False
     return True
 
 
-def _declared(cells: _Cells, kind: ColumnType) -> Column:
+def _declared(cells: Cells, kind: ColumnType) -> Column:
     if kind == ColumnType.BOOLEAN:
         true = arrays.matches(cells.texts, "(?i:true|t|yes|y|1)")
         cells.require(true | arrays.matches(cells.texts, "(?i:false|f|no|n|0)"), "is no boolean")
@@ -209,12 +195,16 @@ def _declared(cells: _Cells, kind: ColumnType) -> Column:
     return replace(column, type=kind)
 
 
-def _plain(cells: _Cells) -> Any:
+def _point_is_usual(table: Table) -> bool:
+    """Semicolons are the sign of a locale in which 1.234 may be a thousand and more."""
+    return table.options.decimal == "." or (not table.options.decimal and table.separator != ";")
+
+
+def _plain(cells: Cells) -> Any:
     """Each number in Python's spelling, with no + in front."""
     table = cells.source
-    mark = table.options.decimal or decimal_mark(cells.texts[:_SAMPLE].to_pylist())
-    # Semicolons are the sign of a locale in which 1.234 may be a thousand and more.
-    point_is_usual = table.separator != ";"
+    mark = table.options.decimal or decimal_mark(cells.texts[:SAMPLE].to_pylist())
+    point_is_usual = _point_is_usual(table)
     if (mark == "." or (not mark and point_is_usual)) and cells.all(PLAIN):
         return pc.ascii_ltrim(cells.texts, "+")
     texts = cells.texts.to_pylist()
@@ -232,7 +222,7 @@ def _plain(cells: _Cells) -> Any:
     return arrays.from_strings(plain)
 
 
-def _integers(cells: _Cells, plain: Any = None) -> Column | None:
+def _integers(cells: Cells, plain: Any = None) -> Column | None:
     """None if a value needs more than 64 bits."""
     try:
         values = (cells.texts if plain is None else plain).cast(pa.int64())
@@ -241,20 +231,28 @@ def _integers(cells: _Cells, plain: Any = None) -> Column | None:
     return cells.column(ColumnType.INTEGER, arrays.to_numpy(values))
 
 
-def _decimals(cells: _Cells, plain: Any, most: int) -> Column | None:
+def _decimals(cells: Cells, plain: Any, most: int) -> Column | None:
     """None if a value needs more than `most` digits after the point, or more than 64 bits."""
-    if len(plain) and arrays.matches(plain, _SHORT_FIXED).all():
-        point = arrays.to_numpy(pc.find_substring(plain, "."))
-        size = arrays.lengths(plain)
-        after = np.where(point < 0, 0, size - point - 1).astype(np.int64)
-        scale = int(after.max())
-        if scale <= most and (size - (point >= 0) - after).max() + scale <= 18:
-            digits = arrays.to_numpy(pc.replace_substring(plain, ".", "").cast(pa.int64()))
-            return cells.column(ColumnType.DECIMAL, digits * 10 ** (scale - after), scale=scale)
+    if len(plain) and arrays.matches(plain, _AMOUNT).all():
+        column = _shift_point(cells, plain, most)
+        if column is not None:
+            return column
     scaled, scale = _scaled(plain, most)
     if None in scaled:
         return None
     return cells.column(ColumnType.DECIMAL, np.array(scaled, np.int64), scale=scale)
+
+
+def _shift_point(cells: Cells, amounts: Any, most: int) -> Column | None:
+    """The quick way, for amounts that surely fit."""
+    point = arrays.to_numpy(pc.find_substring(amounts, "."))
+    size = arrays.lengths(amounts)
+    after = np.where(point < 0, 0, size - point - 1).astype(np.int64)
+    scale = int(after.max())
+    if scale > most or (size - (point >= 0) - after).max() + scale > 18:
+        return None
+    digits = arrays.to_numpy(pc.replace_substring(amounts, ".", "").cast(pa.int64()))
+    return cells.column(ColumnType.DECIMAL, digits * 10 ** (scale - after), scale=scale)
 
 
 def _scaled(plain: Any, most: int) -> tuple[list[int | None], int]:
@@ -269,13 +267,13 @@ def _scaled(plain: Any, most: int) -> tuple[list[int | None], int]:
     ], scale
 
 
-def _floats(cells: _Cells, plain: Any) -> Column:
+def _floats(cells: Cells, plain: Any) -> Column:
     values = arrays.to_numpy(plain.cast(pa.float64()))
     cells.require(np.isfinite(values) | arrays.matches(plain, _INFINITY), "is too large a number")
     return cells.column(ColumnType.FLOAT, values)
 
 
-def _times(cells: _Cells, kind: ColumnType) -> Column:
+def _times(cells: Cells, kind: ColumnType) -> Column:
     if not len(cells.texts):
         return cells.column(kind, np.zeros(0, np.int64))
     source = cells.source
@@ -303,7 +301,8 @@ def _microseconds(table: Table, index: int, ticks: NDArray[Any], per_second: int
     return values
 
 
-def _strings(cells: _Cells) -> Column:
+def _strings(cells: Cells) -> Column:
+    cells.merge_repeats()
     order = pc.sort_indices(cells.texts)
     ranks = np.empty(len(order), np.int64)
     ranks[arrays.to_numpy(order)] = np.arange(len(order))

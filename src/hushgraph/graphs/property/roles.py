@@ -10,6 +10,7 @@ from hushgraph.graphs.columns import choose_columns
 from hushgraph.graphs.property import fields as f
 from hushgraph.graphs.property.column import ColumnType
 from hushgraph.graphs.property.entries import EdgeEntry, NodeEntry, Reference
+from hushgraph.graphs.property.folders import named_as_edges
 from hushgraph.graphs.property.loading import Loaded
 from hushgraph.graphs.property.parts import DEFAULT_LABEL, DEFAULT_TYPE, EdgePart, NodePart, Parts
 from hushgraph.graphs.tables.vocabulary import END_PAIRS, VERTEX_WORDS, is_key_name, words
@@ -42,6 +43,10 @@ def _holds_edges(loaded: Loaded, names: Collection[str]) -> bool:
     if roles & {f.START, f.END, f.ID, f.LABEL}:
         return bool(roles & {f.START, f.END})
     if sum(bool(_LDBC_END.fullmatch(field.name)) for field in loaded.fields) == 2:
+        return True
+    if loaded.files and (named := named_as_edges(loaded.files[0])) is not None:
+        return named
+    if _split_name(loaded.name, {name: name for name in names})[0]:
         return True
     headers = [words(field.name[:80]) for field in loaded.fields[:200]]
     has_id = _own_id(loaded) is not None

@@ -1,0 +1,62 @@
+"""A column's text, ready to be read as values."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.core.errors import InputError
+from hushgraph.graphs.property.column import Column, ColumnType
+from hushgraph.graphs.tables import Table, arrays
+from hushgraph.graphs.tables.numbers import shown
+
+SAMPLE = 1000
+
+
+class Cells:
+    """The cells that are `present`: cell i of them holds `texts[codes[i]]`.
+
+    Each text is listed once, unless repeats are too rare for that to save work.
+    """
+
+    def __init__(self, table: Table, index: int, text: Any, present: NDArray[np.bool_]) -> None:
+        self.source, self.index, self.present = table, index, present
+        self.texts = text if present.all() else text.filter(arrays.from_numpy(present))
+        self.codes: NDArray[Any] = np.arange(len(self.texts))
+        self._distinct = False
+        if len(self.texts[: 10 * SAMPLE].unique()) < 9 * SAMPLE:
+            self.merge_repeats()
+
+    def merge_repeats(self) -> None:
+        if not self._distinct:
+            coded = self.texts.dictionary_encode()
+            self.texts, self.codes = coded.dictionary, arrays.to_numpy(coded.indices)
+            self._distinct = True
+
+    def where(self, code: int) -> str:
+        """The first row that holds a text."""
+        return self.source.where(np.flatnonzero(self.present)[np.argmax(self.codes == code)])
+
+    def at(self, code: int) -> str:
+        return f"{self.where(code)}, {self.source.title(self.index)}"
+
+    def require(self, good: NDArray[np.bool_], problem: str) -> None:
+        if not good.all():
+            code = int(good.argmin())
+            raise InputError(
+                f"{self.at(code)}: {shown(self.texts[code].as_py())} {problem}. "
+                "Correct it, or declare another type for the column."
+            )
+
+    def all(self, pattern: str) -> bool:
+        """A few texts are tried first, which spares most passes over a long column."""
+        return all(arrays.matches(texts, pattern).all() for texts in (self.texts[:20], self.texts))
+
+    def any(self, pattern: str) -> bool:
+        return any(arrays.matches(texts, pattern).any() for texts in (self.texts[:20], self.texts))
+
+    def column(self, kind: ColumnType, values: NDArray[Any], **details: Any) -> Column:
+        """The column in which each text stands for its entry in `values`."""
+        stored = np.zeros(len(self.present), np.float64 if kind == ColumnType.FLOAT else np.int64)
+        stored[self.present] = values[self.codes]
+        return Column(kind, stored, self.present, **details)
