@@ -33,13 +33,15 @@ def inspect(
         header, separator, encoding, decimal, date_order: Override what is detected in a file.
     """
     options = ReadOptions(header, separator, encoding, decimal, date_order)
-    if is_path(path) and (Path(path).is_dir() or Path(path).suffix.lower() == ".toml"):
+    if manifest or (is_path(path) and (Path(path).is_dir() or Path(path).suffix == ".toml")):
         from hushgraph.graphs import property as property_graphs
 
+        if not is_path(path):
+            raise InputError("a manifest describes files. Give a folder of node and edge tables.")
+        columns = {"source_column": source, "target_column": target, "label": label}
         if manifest:
-            return property_graphs.manifest(Path(path)).rstrip("\n").split("\n")
-        return property_graphs.describe(Path(path))
-    if manifest:
-        raise InputError(f"--manifest needs a folder of node and edge tables, and {path} is none.")
+            text = property_graphs.manifest(Path(path), options, **columns)
+            return text.rstrip("\n").split("\n")
+        return property_graphs.describe(Path(path), options, **columns)
     given = {"source": source, "target": target, "label": label, "time": time, "weight": weight}
     return describe_file(path, given, options)

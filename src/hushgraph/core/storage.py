@@ -43,7 +43,9 @@ def replacing(path: Path, *, private: bool = False) -> Iterator[IO[bytes]]:
     draft = path.with_name(f".{path.name[:64]}.{secrets.token_hex(4)}.draft")
     try:
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
-        with os.fdopen(os.open(draft, flags, 0o600 if private else 0o666), "wb") as file:
+        # A file that its owner has closed to others stays closed.
+        mode = (path.stat().st_mode if path.exists() else 0o666) & (0o600 if private else 0o666)
+        with os.fdopen(os.open(draft, flags, mode), "wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -3,10 +3,12 @@
 import difflib
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 
 from hushgraph.core.errors import InputError
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+_AMOUNT = r"\d{1,30}(?:\.\d+)?"
 _PREFIXES = "kmgt"
 
 
@@ -38,18 +40,28 @@ def format_bytes(size: float) -> str:
     return f"{size:.2g} {units[0]}" if size < 10 else f"{size:,.0f} {units[0]}"
 
 
+def format_seconds(seconds: float) -> str:
+    """A rough length of time, such as '0.35 s' or '3 hours'."""
+    for unit, length in (("year", 31_557_600), ("day", 86_400), ("hour", 3600), ("minute", 60)):
+        if seconds >= 1.5 * length:
+            return counted(round(seconds / length), unit)
+    return f"{seconds:.2g} s"
+
+
 def parse_bytes(size: str | int, flag: str) -> int:
     """Read '8GB', '512 MiB' or a plain number of bytes, given for `flag`."""
-    found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?", str(size).strip().lower())
-    if not found or not float(found[1]):
-        raise InputError(f"{flag} {size!r} is not a size. Write it like 8GB or 512MB.")
-    power = _PREFIXES.index(found[2]) + 1 if found[2] else 0
-    return int(float(found[1]) * (1024 if found[3] else 1000) ** power)
+    found = re.fullmatch(rf"({_AMOUNT})\s*(?:([kmgt])(i?))?b?", str(size).strip().lower())
+    if found:
+        power = _PREFIXES.index(found[2]) + 1 if found[2] else 0
+        if count := int(Decimal(found[1]) * (1024 if found[3] else 1000) ** power):
+            return count
+    raise InputError(f"{flag} {size!r} is not a size. Write it like 8GB or 512MB.")
 
 
 def parse_duration(duration: str, flag: str) -> float:
     """Read '90s', '1h' or '30d', given for `flag`, as seconds."""
-    found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([a-z]+)", duration.strip().lower())
+    found = re.fullmatch(rf"({_AMOUNT})\s*([a-z]+)", duration.strip().lower())
     if not found or found[2] not in _SECONDS or not float(found[1]):
         raise InputError(f"{flag} {duration!r} is not a duration. Write it like 90s, 1h or 30d.")
-    return float(found[1]) * _SECONDS[found[2]]
+    # In floats, 1.1 hours would be a little over 3,960 seconds.
+    return float(Decimal(found[1]) * Decimal(str(_SECONDS[found[2]])))

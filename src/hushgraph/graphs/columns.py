@@ -12,6 +12,8 @@ from hushgraph.graphs.tables.vocabulary import END_PAIRS, ROLE_WORDS, VERTEX_WOR
 ENDS = ("source", "target")
 OPTIONAL = ("time", "label", "weight")
 _SAMPLE = 2000
+# Two columns with this share of their values in common draw on one set of ids.
+_SHARED = 0.3
 _END_FILLERS = VERTEX_WORDS | {"no", "number", "nr"}
 _ROLE_FILLERS = {"edge", "at", "unix", "utc", "tx", "txn", "transaction", "event", "creation"}
 
@@ -184,14 +186,14 @@ def _likely_ends(choice: _Choice, likely: list[int], needed: int) -> list[int] |
     if choice.kind(first) == "unix" and choice.kind(second) != "unix":
         return _likely_ends(choice, likely[1:], needed)
     a, b, c = (choice.values(i) for i in (first, second, third))
-    if choice.kind(first) == choice.kind(third) != choice.kind(second) and a & c:
-        return [first, third]
     ahead, around, behind = _overlap(a, b), _overlap(a, c), _overlap(b, c)
     if not ahead and (around or behind):
-        if choice.kind(second) == "text" or choice.kind(first) != choice.kind(second):
-            return [first, third] if around > behind else [second, third]
+        if around > _SHARED and choice.kind(second) == "text" and len(b) <= min(len(a), len(c)):
+            return [first, third]
+        if behind > _SHARED and choice.kind(first) == "text":
+            return [second, third]
         return None
-    if _is_counter(choice, first) and behind > max(ahead, 0.3):
+    if _is_counter(choice, first) and behind > max(ahead, _SHARED):
         return None
     if choice.table.names and not ahead and choice.words[first] != choice.words[second]:
         return None
@@ -214,12 +216,12 @@ def _is_counter(choice: _Choice, index: int) -> bool:
 def _choose_by_name(choice: _Choice, role: str) -> None:
     strong, weak = ROLE_WORDS[role]
     headers = {i: set(choice.words[i]) - _ROLE_FILLERS for i in choice.free()}
-    for fits in (
-        lambda header: header and header <= strong,
-        lambda header: header and header <= strong | weak,
-        lambda header: header & (strong | weak) - {"t", "w"},
-    ):
-        found = [i for i, header in headers.items() if fits(header)]  # type: ignore[no-untyped-call]
+    tiers = (
+        [i for i, header in headers.items() if header and header <= strong],
+        [i for i, header in headers.items() if header and header <= strong | weak],
+        [i for i, header in headers.items() if header & (strong | weak) - {"t", "w"}],
+    )
+    for found in tiers:
         if role == "label":
             # Gephi's Type column says whether an edge is directed.
             gephi = {"directed", "undirected", "mixed"}

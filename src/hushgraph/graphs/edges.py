@@ -11,9 +11,9 @@ from hushgraph.core.errors import InputError
 from hushgraph.core.notes import warn
 from hushgraph.core.text import counted
 from hushgraph.graphs.columns import ENDS, choose_columns
+from hushgraph.graphs.doubts import refuse_matrix, warn_of_id_spaces, warn_of_twins
 from hushgraph.graphs.formats.declared import Declared
 from hushgraph.graphs.formats.detection import read_declared
-from hushgraph.graphs.formats.edge_table import refuse_matrix
 from hushgraph.graphs.graph import Graph
 from hushgraph.graphs.tables import ReadOptions, Table, Times, arrays
 from hushgraph.graphs.tables.numbers import shown
@@ -88,6 +88,8 @@ def edges_of(
     if not len(table) and not graph.vertices and table.names and not table.is_typed:
         warn(f"{table.place} has no edges.")
     names, ends = _number_vertices(graph, columns)
+    warn_of_twins(names, table.place)
+    warn_of_id_spaces(table, columns, ends)
     return EdgeList(
         names,
         ends[0],

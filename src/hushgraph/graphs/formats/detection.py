@@ -7,9 +7,7 @@ from typing import Any
 
 from hushgraph.core.errors import InputError
 from hushgraph.graphs.formats.declared import Declared
-from hushgraph.graphs.formats.edge_table import read_edge_table
 from hushgraph.graphs.formats.libraries import read_graph_object
-from hushgraph.graphs.tables.layout import Layout
 from hushgraph.graphs.tables.opening import read_content, unify_newlines
 from hushgraph.graphs.tables.options import ReadOptions
 from hushgraph.graphs.tables.reading import folded, is_file, read_table
@@ -46,6 +44,8 @@ def read_declared(source: Any, options: ReadOptions, known: Iterable[str | int |
     name = next((name for name, (sign, *_) in _FORMATS.items() if re.match(sign, head)), None)
     if content.name.lower().endswith(".mtx") and re.match(_COMMENTS + r"(\d+) +\1 +\d+\s", head):
         name = "Matrix Market"
+    if content.name.lower().endswith(".gml") and re.search(r"\bgraph\s*\[", head):
+        name = "GML"
     if name is None:
         for what, sign in _UNREAD.items():
             if re.match(sign, head):
@@ -53,6 +53,9 @@ def read_declared(source: Any, options: ReadOptions, known: Iterable[str | int |
                     f"{content.place} is {what}. Save the graph as an edge list, or as "
                     f"{', '.join(_FORMATS)} or Parquet."
                 )
+        from hushgraph.graphs.formats.edge_table import read_edge_table
+        from hushgraph.graphs.tables.layout import Layout
+
         layout = Layout(content.place, options, known=folded(known), decisions=content.decisions)
         return Declared(read_edge_table(text, layout))
     _, module, function = _FORMATS[name]

@@ -10,10 +10,8 @@ from hushgraph.core.notes import note, warn
 from hushgraph.graphs.tables import arrays
 from hushgraph.graphs.tables.cells import cell_text
 from hushgraph.graphs.tables.grid import Grid, split
-from hushgraph.graphs.tables.layout import Layout, arrange
-from hushgraph.graphs.tables.numbers import is_number
+from hushgraph.graphs.tables.layout import Layout, arrange, settle_separator
 from hushgraph.graphs.tables.options import MAX_COLUMNS
-from hushgraph.graphs.tables.reading import settle_separator
 from hushgraph.graphs.tables.table import Table
 
 _KONECT = re.compile(r"% (sym|asym|bip) \w+")
@@ -52,39 +50,32 @@ def _without_size_line(grid: Grid, layout: Layout) -> Grid:
     if len(first) > 3 or not all(re.fullmatch(r"[0-9]{1,18}", cell) for cell in first):
         return grid
     sizes, following = list(map(int, first)), len(rows) - 1
-    counts_edges = following in sizes[len(sizes) == 3 and 2 :]
-    if not counts_edges and len(first) > 1:
+    if len(sizes) > 1 and sizes[-1] != following:
         return grid
     rest = grid[rows[1:]]
     ids = {*arrays.distinct(rest.column(0))[0], *arrays.distinct(rest.column(1))[0]} - {""}
-    top = max((int(key) for key in ids if re.fullmatch(r"[0-9]{1,18}", key)), default=0)
-    vertices = sizes[-1] if len(sizes) == 2 and sizes[0] == following else sizes[0]
-    counts_vertices = vertices in (len(ids), top, top + 1)
-    if len(sizes) == 3:
-        counts_vertices = sizes[0] == sizes[1] >= top
-    if len(first) != rest.filled[0]:
-        sure = counts_edges or counts_vertices
-        if not sure:
+    numbered = all(re.fullmatch(r"[0-9]{1,18}", key) for key in ids)
+    top = max(map(int, ids)) if numbered and ids else len(ids)
+    exact = sizes[0] in (top, top + 1)
+    if sizes[0] < top and sizes != [following]:
+        return grid
+    if (rest.filled != len(sizes)).all():
+        if len(sizes) == 1 and not exact and sizes != [following]:
             return grid
-    elif not counts_vertices:
-        if following >= _SURE_ROWS and vertices > top and str(following) not in ids:
-            raise _ambiguous(grid, rows[0], layout)
+    elif not numbered or (rest.filled != len(sizes)).any() or len(set(sizes[:-1])) != 1:
         return grid
-    elif following < _CHANCE_ROWS:
-        warn(f"{layout.cite(grid, rows[0])} is read as an edge. If it gives sizes, add --header.")
+    elif following < _CHANCE_ROWS or (following < _SURE_ROWS and not exact):
+        if exact:
+            warn(f"{layout.cite(grid, rows[0])} is read as an edge. If it is a size, add --header.")
         return grid
-    elif following < _SURE_ROWS and len(sizes) == 2:
-        raise _ambiguous(grid, rows[0], layout)
+    elif following < _SURE_ROWS or not exact:
+        raise InputError(
+            f"{layout.cite(grid, rows[0])} may be an edge, or the numbers of vertices and edges. "
+            "Add --no-header to read it as an edge, or --header to skip it."
+        )
     note(f"{layout.cite(grid, rows[0])} gives the graph's size, so it is not an edge.")
     layout.decisions.append(f"size line: line {grid.lines[rows[0]]} (it counts what follows)")
     return grid[np.delete(np.arange(len(grid)), rows[0])]
-
-
-def _ambiguous(grid: Grid, row: int, layout: Layout) -> InputError:
-    return InputError(
-        f"{layout.cite(grid, row)} may be an edge, or the numbers of vertices and edges. "
-        "Add --no-header to read it as an edge, or --header to skip it."
-    )
 
 
 def _spread_dictionaries(table: Table) -> None:
@@ -103,23 +94,3 @@ def _spread_dictionaries(table: Table) -> None:
         for key in keys
     )
     table.decisions.append("columns: one for each key (networkx's dictionaries)")
-
-
-def refuse_matrix(table: Table) -> None:
-    """An adjacency matrix would read as a few edges between the vertices 0 and 1."""
-    size = len(table)
-    if size < 3 or table.width - size not in (0, 1):
-        return
-    first = table.width - size
-    corner = [table.strings(first + i, 30) for i in range(min(size, 30))]
-    cells = [cell for column in corner for cell in column]
-    if not all(not cell or is_number(cell) for cell in cells):
-        return
-    labelled = bool(first and table.names and table.names[1:] == table.strings(0))
-    hollow = all(not column[i].strip("0.,") for i, column in enumerate(corner))
-    binary = all(re.fullmatch(r"([01]([.,]0*(e\+00)?)?)?", cell) for cell in cells)
-    if labelled or ((hollow or binary) and (table.names is None or size > 4)):
-        raise InputError(
-            f"{table.place} looks like an adjacency matrix. Save the graph with one edge to a "
-            "row or, if it already has that form, add --source and --target."
-        )

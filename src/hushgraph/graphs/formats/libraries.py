@@ -14,7 +14,9 @@ from hushgraph.graphs.tables.table import by_position
 def read_graph_object(source: Any) -> Declared | None:
     """None if `source` is no graph object."""
     if isinstance(source, Graph):
-        plain = ((u, v, {}) for u, v in source.edges.tolist())
+        plain: Iterable[tuple[int, int, dict[str, str]]] = (
+            (u, v, {}) for u, v in source.edges.tolist()
+        )
         return _declared("the graph", dict(enumerate(source.names)), plain, False)
     if hasattr(source, "adj") and hasattr(source, "is_multigraph"):
         vertices = {node: node for node in source}

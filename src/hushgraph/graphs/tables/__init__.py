@@ -5,13 +5,18 @@ the table among them. `workbook` and `frames` stand in for the first steps where
 `live` runs the same steps on input that is still arriving.
 """
 
-from hushgraph.graphs.tables.live import LiveTable, Row
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from hushgraph.graphs.tables.numbers import parse_number
 from hushgraph.graphs.tables.opening import read_text
 from hushgraph.graphs.tables.options import ReadOptions
 from hushgraph.graphs.tables.reading import read_table
 from hushgraph.graphs.tables.table import Table
 from hushgraph.graphs.tables.times import Time, Times, parse_time
+
+if TYPE_CHECKING:
+    from hushgraph.graphs.tables.live import LiveTable, Row
 
 __all__ = [
     "LiveTable",
@@ -25,3 +30,10 @@ __all__ = [
     "read_table",
     "read_text",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Only streams pay for loading the live reader."""
+    if name in ("LiveTable", "Row"):
+        return getattr(import_module(f"{__name__}.live"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

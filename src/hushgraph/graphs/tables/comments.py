@@ -13,7 +13,7 @@ from hushgraph.graphs.tables import arrays
 from hushgraph.graphs.tables.grid import Grid
 from hushgraph.graphs.tables.header import SAMPLE_ROWS, is_value, reads_as_names
 
-_PLAINLY = r"(?s)([#%]+|//)([ \t].*)?|%%.*|[#%][-=*#%!].*"
+_PLAINLY = r"(?s)([#%]+|//)([ \t].*)?|%%.*|[#%][-=*#%!].*|[#%]\w+:"
 
 
 def plain_comments(grid: Grid) -> NDArray[np.bool_]:

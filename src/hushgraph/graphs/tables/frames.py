@@ -14,11 +14,12 @@ from hushgraph.graphs.tables.cells import cell_text
 from hushgraph.graphs.tables.opening import Content, check_decompressed
 from hushgraph.graphs.tables.options import ReadOptions
 from hushgraph.graphs.tables.table import Table, by_position
+from hushgraph.graphs.tables.vocabulary import is_key_name
 
 _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
 
 
-def read_columnar(content: Content, options: ReadOptions) -> Table:
+def read_columnar(content: Content, options: ReadOptions, keyed: bool) -> Table:
     """A Parquet or Arrow file."""
     try:
         if content.kind == "parquet":
@@ -46,7 +47,7 @@ def read_columnar(content: Content, options: ReadOptions) -> Table:
         raise InputError(
             f"{content.place} is a truncated or damaged {content.kind.title()} file ({error})."
         ) from None
-    table = _from_arrow(content.place, pa.Table.from_batches(kept, schema), options)
+    table = _from_arrow(content.place, pa.Table.from_batches(kept, schema), options, keyed)
     table.decisions = [*content.decisions, f"format: {content.kind.title()} (its first bytes)"]
     return table
 
@@ -60,9 +61,9 @@ def read_object(source: Any, options: ReadOptions, keyed: bool) -> Table:
     if library == "polars" and hasattr(source, "collect"):
         source = source.collect()
     if library == "polars" and hasattr(source, "columns"):
-        return _from_arrow(place, source.to_arrow(), options)
+        return _from_arrow(place, source.to_arrow(), options, keyed)
     if hasattr(source, "__arrow_c_stream__") and hasattr(source, "schema"):
-        return _from_arrow(place, pa.table(source), options)
+        return _from_arrow(place, pa.table(source), options, keyed)
     if isinstance(source, Mapping):
         columns = list(source.values())
         sized = all(hasattr(c, "__len__") and not isinstance(c, str) for c in columns)
@@ -77,13 +78,10 @@ def read_object(source: Any, options: ReadOptions, keyed: bool) -> Table:
 
 
 def _from_pandas(place: str, frame: Any, options: ReadOptions, keyed: bool) -> Table:
-    from hushgraph.graphs.tables.vocabulary import is_key_name
-
     if frame.ndim == 1:
         frame = frame.to_frame()
-    first = str(frame.columns[0]) if len(frame.columns) else ""
-    counts_rows = frame.index.dtype.kind in "iu" and frame.shape[1] > 1
-    if any(frame.index.names) or (keyed and not counts_rows and not is_key_name(first)):
+    names, integers = list(map(str, frame.columns)), frame.index.dtype.kind in "iu"
+    if any(frame.index.names) or (keyed and _index_is_key(names, integers)):
         frame = frame.reset_index(allow_duplicates=True)
     numbered = list(frame.columns) == list(range(frame.shape[1]))
     columns = (_array(frame.iloc[:, i]) for i in range(frame.shape[1]))
@@ -107,10 +105,29 @@ def _from_rows(place: str, rows: list[Any], options: ReadOptions) -> Table:
     return _table(place, names or None, map(_array, values), options)
 
 
-def _from_arrow(place: str, table: Any, options: ReadOptions) -> Table:
-    kept = [i for i, name in enumerate(table.column_names) if not _PANDAS_INDEX.fullmatch(name)]
-    names = [table.column_names[i] for i in kept]
-    return _table(place, names, (table.column(i) for i in kept), options)
+def _from_arrow(place: str, table: Any, options: ReadOptions, keyed: bool) -> Table:
+    """An index that pandas stored comes first, where `_from_pandas` would keep it."""
+    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    rest = [i for i, name in enumerate(table.column_names) if name not in stored]
+    names, columns = [table.column_names[i] for i in rest], [table.column(i) for i in rest]
+    for index in reversed(stored):
+        if isinstance(index, dict):
+            name, span = index["name"], range(index["start"], index["stop"], index["step"])
+            if len(span) != len(table):
+                continue
+            column = arrays.from_numpy(np.arange(span.start, span.stop, span.step))
+        elif index in table.column_names:
+            name, column = None if _PANDAS_INDEX.fullmatch(index) else index, table.column(index)
+        else:
+            continue
+        if name or (keyed and _index_is_key(names, pa.types.is_integer(column.type))):
+            names, columns = [str(name or "index"), *names], [column, *columns]
+    return _table(place, names, columns, options)
+
+
+def _index_is_key(names: list[str], integers: bool) -> bool:
+    """Whether an index with no name holds the keys, or only numbers the rows."""
+    return not (integers and len(names) > 1) and not (names and is_key_name(names[0]))
 
 
 def _table(place: str, names: list[str] | None, raw: Iterable[Any], options: ReadOptions) -> Table:

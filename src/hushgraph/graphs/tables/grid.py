@@ -10,19 +10,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hushgraph.core.errors import InputError
+from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.core.text import format_bytes
 from hushgraph.graphs.tables import arrays
 from hushgraph.graphs.tables.options import MAX_CELL_BYTES
 
-_LINE_FEED, _RETURN, _SPACE, _TAB = b"\n\r \t"
+_LINE_FEED, _RETURN, _SPACE, _TAB, _QUOTE = b'\n\r \t"'
+_ALWAYS_FITS = 10_000_000
+_BYTES_A_CELL = 70
 _QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
 COMMENT = r"(?:[#%]+|//)(?=[ \t\r\n]|$)"
 # What a blank does not split: a date with its time, and networkx's dictionary of attributes.
 _DATED = (
     r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\d\d[^\s]*(?: [AaPp][Mm]\b)?(?: (?:UTC|[+-]\d{4})\b)?"
 )
-_DICTIONARY = r"\{['\"][^\r\n{]*+(?:\{[^\r\n]*)?(?<=\})"
+_DICTIONARY = r"\{['\"][^\r\n]{0,2000}\}"
+_QUOTING_COMMENT = re.compile(rb'[\r\n] *(?:[#%]|//)[^\r\n"]*"')
+_TRAILING_COMMENT = re.compile(
+    r"(?m)^([ \t]*+[^\s#%]\S*+(?:[ \t]++[^\s#]\S*+)++)[ \t]+#[ \t][^\r\n]*"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,8 @@ class Grid:
         return len(self.starts)
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> "Grid":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            rows = np.flatnonzero(rows)
         fields = ("starts", "counts", "filled", "lines", "marked")
         return replace(self, **{name: getattr(self, name)[rows] for name in fields})
 
@@ -112,15 +120,18 @@ class UnclosedQuoteError(LineError):
 def split(text: str, separator: str, place: str, first_line: int = 1) -> Grid:
     """Split text into cells, without the blanks and quotes around them. Blank rows are left out.
 
-    Every byte is classified at once in numpy. Only quoted cells cost a step in Python.
+    Every byte is classified at once in numpy. Only unusual quoting costs a step a cell in Python.
     """
     import pyarrow.compute as pc
 
+    if separator == " " and '"' not in text and re.search(r"#(?<=[ \t]#)[ \t]", text):
+        text = _TRAILING_COMMENT.sub(r"\1", text)
     data = b"\n" + text.encode() + b"\n"
     raw = np.frombuffer(data, np.uint8)
     breaks = raw == _LINE_FEED
     if b"\r" in data:
         breaks[:-1] |= (raw[:-1] == _RETURN) & ~breaks[1:]
+    _check_memory(data, separator, place)
     line_ends = np.flatnonzero(breaks)
     if separator == " ":
         blank = (raw == _SPACE) | (raw == _TAB) | (raw == _RETURN)
@@ -128,8 +139,19 @@ def split(text: str, separator: str, place: str, first_line: int = 1) -> Grid:
         breaks[:-1] |= blank[:-1] & ~blank[1:] & ~breaks[1:]
     else:
         breaks |= raw == ord(separator)
-    if b'"' in data or (separator == " " and (b":" in data or b"#" in data)):
-        _protect(data, separator, breaks, place, line_ends, first_line)
+    has_marks = any(mark in data for mark in (b"#", b"%", b"//"))
+    has_phrases = separator == " " and re.search(rb":(?:\d|(?<=['\"]:))", data)
+    if has_phrases or b'"' in data:
+        bounds = (
+            None
+            if has_phrases or (has_marks and _QUOTING_COMMENT.search(data))
+            else _strict_quotes(raw, breaks)
+        )
+        if bounds is None:
+            bounds = _loose_quotes(data, separator, place, line_ends, first_line)
+        edges = np.zeros(len(raw) + 1, bool)
+        edges[bounds] = True
+        breaks &= ~np.logical_xor.accumulate(edges[:-1])
     cuts = np.flatnonzero(breaks)
     del breaks
     # Each cell keeps the byte that ends it until the slice below, so no byte is moved here.
@@ -155,11 +177,24 @@ def split(text: str, separator: str, place: str, first_line: int = 1) -> Grid:
         kept[row_cuts[:-1][indents]] = False
         cells, counts = cells.filter(arrays.from_numpy(kept)), counts - indents
     marked = np.zeros(len(counts), bool)
-    if b"#" in data or b"%" in data or b"//" in data:
+    if has_marks:
         marked = arrays.matches(arrays.take(cells, np.cumsum(counts) - counts), r"(?s)([#%]|//).*")
     if b'"' in data:
-        cells = _unquote(cells)
+        cells = _unquote(cells, b'""' in data)
     return _grid(cells, counts, lines, marked)
+
+
+def _check_memory(data: bytes, separator: str, place: str) -> None:
+    if len(data) < _ALWAYS_FITS:
+        return
+    import psutil
+
+    needed = _BYTES_A_CELL * (data.count(b"\n") + data.count(separator.encode()))
+    if needed > (free := psutil.virtual_memory().available):
+        raise RefusedError(
+            f"reading {place} needs about {format_bytes(needed)} of memory, and "
+            f"{format_bytes(free)} is free. Leave out columns, or save it as Parquet."
+        )
 
 
 def _binary(cells: Any) -> Any:
@@ -168,32 +203,36 @@ def _binary(cells: Any) -> Any:
     return pa.binary() if cells.type == pa.string() else pa.large_binary()
 
 
-def _protect(
-    data: bytes,
-    separator: str,
-    breaks: NDArray[np.bool_],
-    place: str,
-    line_ends: NDArray[Any],
-    first_line: int,
-) -> None:
-    """Clear the breaks that lie inside quotes."""
+def _strict_quotes(raw: NDArray[np.uint8], breaks: NDArray[np.bool_]) -> NDArray[Any] | None:
+    """Where quoted stretches start and end, if every quote stands as RFC 4180 says."""
+    quotes = np.flatnonzero(raw == _QUOTE)
+    before, after = quotes[::2] - 1, quotes[1::2] + 1
+    opens = breaks[before] | (raw[before] == _QUOTE)
+    closes = breaks[after] | (raw[after] == _QUOTE) | (raw[after] == _RETURN)
+    return quotes if len(before) == len(after) and opens.all() and closes.all() else None
+
+
+def _loose_quotes(
+    data: bytes, separator: str, place: str, line_ends: NDArray[Any], first_line: int
+) -> NDArray[Any]:
+    """The same for any text. A quote inside a cell or a comment is only a character."""
     bounds: list[int] = []
     for found in _unsplit(separator).finditer(data):
         if found.lastgroup == "whole":
             bounds += found.span("whole")
         elif found.lastgroup == "open":
-            line = np.searchsorted(line_ends, found.start("open")) - 1 + first_line
+            line = int(np.searchsorted(line_ends, found.start("open"))) - 1 + first_line
             raise UnclosedQuoteError(
-                place, int(line), 'a quote is not closed. Close it, and write a quote inside as "".'
+                place, line, 'a quote is not closed. Close it, and write a quote inside as "".'
             )
-    if bounds:
-        cuts = np.flatnonzero(breaks)
-        breaks[cuts[np.searchsorted(bounds, cuts, "right") % 2 == 1]] = False
+    return np.array(bounds, np.int64)
 
 
-def _unquote(cells: Any) -> Any:
+def _unquote(cells: Any, doubled: bool) -> Any:
     import pyarrow.compute as pc
 
     quoted = arrays.from_numpy(arrays.matches(cells, r'"(?:[^"]|"")*"'))
-    inner = pc.replace_substring(pc.utf8_slice_codeunits(cells, 1, -1), '""', '"')
+    inner = pc.binary_slice(cells.view(_binary(cells)), 1, -1).view(cells.type)
+    if doubled:
+        inner = pc.replace_substring(inner, '""', '"')
     return pc.if_else(quoted, inner, cells)

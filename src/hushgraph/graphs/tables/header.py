@@ -2,16 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
+
+import numpy as np
 
 from hushgraph.graphs.tables import arrays
 from hushgraph.graphs.tables.grid import Grid
 from hushgraph.graphs.tables.numbers import MISSING, is_number
 from hushgraph.graphs.tables.times import is_date
-from hushgraph.graphs.tables.vocabulary import is_header_word
+from hushgraph.graphs.tables.vocabulary import is_header_word, is_usual_name
 
 SAMPLE_ROWS = 200
+_COMPARED_COLUMNS = 6
+_CODE = re.compile(r"\d|@")
 _LETTER_HEADERS = {("u", "v"), ("i", "j"), ("s", "t"), ("v1", "v2"), ("n1", "n2")}
 
 
@@ -29,66 +33,83 @@ def is_value(cell: str) -> bool:
 
 def reads_as_names(row: list[str], known: Collection[str]) -> bool:
     """Whether a row is a header by its words alone."""
-    cells = [cell for cell in row if cell]
-    named = sum(cell.casefold() in known or is_header_word(cell) for cell in cells)
+    cells = [cell for cell in row[:SAMPLE_ROWS] if cell]
+    named = sum(cell.casefold() in known or is_usual_name(cell) for cell in cells)
     return named >= min(2, len(cells)) and not any(map(is_value, cells))
 
 
 def judge(row: list[str], body: Grid, known: Collection[str]) -> Verdict:
-    """Weigh the evidence on `row`, given the rows under it."""
-    row = row[:SAMPLE_ROWS]
-    sample = body[:SAMPLE_ROWS]
+    """Weigh the evidence on `row`, given the rows under it. The strongest comes first."""
+    if any(cell.casefold() in known for cell in row):
+        return Verdict(True, "it has a column that was asked for")
+    row, sample = row[:SAMPLE_ROWS], body[:SAMPLE_ROWS]
     columns = [
         [cell for cell in sample.column(i).to_pylist() if cell.lower() not in MISSING]
         for i in range(len(row))
     ]
+    # A word such as "user" says nothing above a column of user1, user2 and user3.
+    usual = [
+        is_usual_name(cell) and not _mostly(column, is_usual_name)
+        for cell, column in zip(row, columns, strict=True)
+    ]
+    if any(map(is_value, row)):
+        return _judge_with_values(row, body, columns, usual)
     holds_values = [bool(column) and all(map(is_value, column)) for column in columns]
-    pairs = list(zip(row, holds_values, strict=True))
-    above_values = [c for c, values in pairs if values and c.lower() not in MISSING]
-    if any(cell.casefold() in known for cell in row if not cell.isdigit()):
-        return Verdict(True, "it has a column that was asked for")
+    above = [i for i, cell in enumerate(row) if holds_values[i] and cell.lower() not in MISSING]
+    if above and (not row[0] or any(usual[i] for i in above)):
+        return Verdict(True, "it has words above numbers or dates")
+    if recurs(row, body) and not (sum(usual) > 1 and not recurs(row[:2], body, 2)):
+        return Verdict(False, "the first row's values occur again below")
+    if above and "NA" not in row:
+        return Verdict(True, "it has words above numbers or dates", sure=any(usual))
+    if sum(usual) >= min(2, len(row)) or tuple(map(str.lower, row[:2])) in _LETTER_HEADERS:
+        return Verdict(True, "it has usual column names")
+    pairs = list(zip(row, columns, strict=True))
+    if all(_CODE.search(cell) and _shape(cell) in map(_shape, below) for cell, below in pairs[:2]):
+        return Verdict(False, "the first row is spelled like the others")
+    for cell, below in pairs:
+        if cell and not _CODE.search(cell) and len(below) > 1 and all(map(_CODE.search, below)):
+            return Verdict(True, "it has words above codes", sure=any(usual))
+    if above or any(map(is_header_word, row)) or _stands_apart(columns):
+        return Verdict(None, "its values occur nowhere else")
+    return Verdict(False, "nothing sets the first row apart", sure=not len(body))
+
+
+def _judge_with_values(
+    row: list[str], body: Grid, columns: list[list[str]], usual: list[bool]
+) -> Verdict:
+    """A row with numbers is data, but for pandas' numbered columns and years as names."""
     if len(row) > 2 and row == ["", *map(str, range(len(row) - 1))]:
         return Verdict(True, "it is the numbering that pandas writes")
     if row == list(map(str, range(len(row)))) and len(body) > 1:
         ends = [cell for column in columns[:2] for cell in column]
-        if ends and not any(map(is_value, ends)) and not _recurs(row, body):
-            return Verdict(True, "it numbers columns of text")
-    if any(map(is_value, row)):
-        if sum(is_header_word(c) and not is_value(c) for c in above_values) > 1:
-            return Verdict(True, "it has usual column names above numbers")
-        return Verdict(False, "the first row holds numbers or dates")
-    recurs = _recurs(row, body)
-    if above_values and (not recurs or not any(holds_values[:2])):
-        return Verdict(True, "it has words above numbers or dates")
-    if recurs:
-        return Verdict(False, "the first row's values occur again below")
-    shapes = [Counter(map(_shape, column)) for column in columns]
-    alike = [_shape(cell) in seen for cell, seen in zip(row, shapes, strict=True)]
-    if all(alike) and all(re.search(r"\d|@", cell) for cell in row[:2]):
-        return Verdict(False, "the first row is spelled like the others")
-    if reads_as_names(row, known) or tuple(c.lower() for c in row[:2]) in _LETTER_HEADERS:
-        return Verdict(True, "it has usual column names")
-    for cell, column in zip(row, columns, strict=True):
-        coded = len(column) > 1 and all(re.search(r"\d|@", value) for value in column)
-        if coded and cell and not re.search(r"\d|@", cell):
-            return Verdict(True, "it has words above codes")
-    if any(map(is_header_word, row)) or _stands_apart(columns):
-        return Verdict(None, "its values occur nowhere else")
-    return Verdict(False, "nothing sets the first row apart", sure=not len(body))
+        if ends and not any(map(is_value, ends)) and not recurs(row[:2], body, 2):
+            return Verdict(True, "it numbers columns of text", sure=False)
+    if len(body) and usual[:2] == [True, True] and not recurs(row[:2], body):
+        return Verdict(True, "it starts with usual column names", sure=False)
+    return Verdict(False, "the first row holds numbers or dates")
+
+
+def _mostly(column: list[str], test: Callable[[str], bool]) -> bool:
+    cells = set(column[:20])
+    return sum(map(test, cells)) > len(cells) / 2
 
 
 def _shape(cell: str) -> str:
     return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", cell))
 
 
-def _recurs(row: list[str], body: Grid) -> bool:
-    """Whether a cell of `row` is also a value in the body, outside copies of `row` itself."""
-    columns = [body.column(i) for i in range(min(len(row), 6))]
-    same = [arrays.equals(column, cell) for column, cell in zip(columns, row, strict=False)]
-    others = ~(same[0] & same[-1]) if reads_as_names(row, ()) else slice(None)
-    return any(
-        arrays.equals(column, cell)[others].any() for cell in row[:6] if cell for column in columns
-    )
+def recurs(row: list[str], body: Grid, width: int = _COMPARED_COLUMNS) -> bool:
+    """Whether a cell of `row` is also a value in the body, outside copies of a header."""
+    cells = [cell for cell in row[:_COMPARED_COLUMNS] if cell]
+    for part in (body[:SAMPLE_ROWS], body[SAMPLE_ROWS:]):
+        columns = [part.column(i) for i in range(min(width, part.counts.max(initial=0)))]
+        others = np.ones(len(part), bool)
+        if len(row) > 1 and len(columns) > 1 and reads_as_names(row, ()):
+            others = ~(arrays.equals(columns[0], row[0]) & arrays.equals(columns[1], row[1]))
+        if any(arrays.equals(column, cell)[others].any() for cell in cells for column in columns):
+            return True
+    return False
 
 
 def _stands_apart(columns: list[list[str]]) -> bool:

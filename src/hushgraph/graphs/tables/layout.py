@@ -17,7 +17,7 @@ from hushgraph.graphs.tables.grid import Grid
 from hushgraph.graphs.tables.header import SAMPLE_ROWS, Verdict, is_value, judge, reads_as_names
 from hushgraph.graphs.tables.numbers import shown
 from hushgraph.graphs.tables.options import MAX_COLUMNS, ReadOptions
-from hushgraph.graphs.tables.separators import describe
+from hushgraph.graphs.tables.separators import describe, detect_separator
 from hushgraph.graphs.tables.table import Table, by_line
 from hushgraph.graphs.tables.titles import count_title_rows
 from hushgraph.graphs.tables.vocabulary import is_key_name
@@ -66,6 +66,20 @@ class Layout:
         if self.separator and count > self.width:
             remedy = f"Quote any cell that holds the separator ({describe(self.separator)})"
         return f"{counted(count, 'cell')}, but {whose} {self.width}. {remedy}."
+
+
+def settle_separator(text: str, layout: Layout) -> tuple[str, str]:
+    """The text without Excel's `sep=` line, and the separator, which the layout also gets."""
+    declared = re.match(r'"?sep=([\t -~])"?[,;]*(?=[\r\n])', text)
+    if layout.options.separator:
+        separator, why = layout.options.separator, "--separator"
+    elif declared:
+        separator, why = declared[1], "the sep= line"
+    else:
+        separator, why = detect_separator(text, layout.expect_header)
+    layout.separator = separator
+    layout.decisions.append(f"separator: {describe(separator)} ({why})")
+    return text[declared.end() :] if declared else text, separator
 
 
 def arrange(grid: Grid, layout: Layout) -> Table:
@@ -128,7 +142,9 @@ def _verdict(grid: Grid, layout: Layout) -> Verdict:
             f"{layout.cite(grid, 0)} may be a header or data, since {verdict.reason}. "
             "Add --header or --no-header."
         )
-    if not verdict.sure:
+    if verdict.header and not verdict.sure:
+        note(f"{layout.cite(grid, 0)} is read as the header. If it is data, add --no-header.")
+    elif not verdict.sure:
         warn(f"{layout.cite(grid, 0)} is read as data. If it names the columns, add --header.")
     return verdict
 
@@ -170,8 +186,10 @@ def _without_comments(grid: Grid, layout: Layout) -> tuple[Grid, list[str]]:
     first = int(comments.argmin())
     if comments.any():
         layout.decisions.append(f"comments: {counted(int(comments.sum()), 'line')} (# or % first)")
-    for row in np.flatnonzero(grid.marked & ~comments)[1 if first == 0 else 0 :][:1]:
-        note(f"{layout.cite(grid, row)} is read as data. A comment has a space after its mark.")
+    kept = grid.marked & ~comments
+    kept[first] &= not reads_as_names(grid.row(first), layout.known)
+    for row in np.flatnonzero(kept)[:1]:
+        warn(f"{layout.cite(grid, row)} is read as data. A comment has a space after its mark.")
     # Among the data, a comment that has the shape of a row may have been meant as one.
     doubtful = comments & (~plain_comments(grid) | (grid.counts == grid.counts[first]))
     for row in np.flatnonzero(doubtful[first:])[:1] + first:
@@ -182,11 +200,13 @@ def _without_comments(grid: Grid, layout: Layout) -> tuple[Grid, list[str]]:
 def _without_title(grid: Grid, layout: Layout) -> Grid:
     if layout.options.header is False and not layout.expect_header:
         return grid
-    count = count_title_rows(grid, layout.separator == " ", layout.known, layout.expect_header)
+    count = count_title_rows(grid, layout.separator == " ", layout.known)
     if count:
         lines = counted(count, layout.unit)
-        layout.decisions.append(f"title: {lines} (not shaped like the table)")
-        tell = note if reads_as_names(grid.filled_row(count), layout.known) else warn
+        layout.decisions.append(f"title: {lines} (set apart from the table, or above its header)")
+        below = grid.filled_row(count)
+        sure = reads_as_names(below, layout.known) and grid.filled[:count].max() < len(below)
+        tell = note if sure else warn
         tell(f"{layout.cite(grid, 0)} is read as a title. Skipped {lines} above the table.")
     return grid[count:]
 

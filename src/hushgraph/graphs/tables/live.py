@@ -10,10 +10,10 @@ from hushgraph.graphs.tables.arriving import CHUNK, UNREADABLE, UNREADABLE_PROBL
 from hushgraph.graphs.tables.comments import plain_comments
 from hushgraph.graphs.tables.grid import Grid, LineError, UnclosedQuoteError, split
 from hushgraph.graphs.tables.header import is_value, reads_as_names
-from hushgraph.graphs.tables.layout import Layout, find_body, tabulate
-from hushgraph.graphs.tables.opening import is_path, is_plain, opened, place_of, unpack
+from hushgraph.graphs.tables.layout import Layout, find_body, settle_separator, tabulate
+from hushgraph.graphs.tables.opening import is_path, is_plain, named_sheet, opened, place_of, unpack
 from hushgraph.graphs.tables.options import DETECT, ReadOptions
-from hushgraph.graphs.tables.reading import folded, read_table, settle_separator
+from hushgraph.graphs.tables.reading import folded, read_table
 from hushgraph.graphs.tables.table import Table
 
 _MAX_HEAD_LINES = 20
@@ -106,7 +106,7 @@ class LiveTable:
         return self._marks[index]
 
     def _start(self, stack: ExitStack) -> None:
-        if not is_path(self._source):
+        if not is_path(self._source) or named_sheet(self._source):
             self.head = read_table(self._source, self._options, known=self._known)
             return
         place = place_of(self._source)

@@ -45,6 +45,8 @@ def plain(text: str, decimal: str) -> str | None:
 
 
 def is_number(text: str) -> bool:
+    if text[:1].isalpha():
+        return False
     return bool(plain(text, ".") or plain(text, ","))
 
 

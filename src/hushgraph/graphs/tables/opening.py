@@ -40,8 +40,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BESIDE_DATA = re.compile(r"(?i)(.*/)?(\.|__MACOSX|readme|licen[cs]e|notice|meta\.)")
+_ASCII = bytes(range(128))
 _MAX_LAYERS = 3
 _CHUNK = 1 << 22
+_KEPT_UNMEASURED = 1 << 26
 
 
 @dataclass
@@ -107,11 +109,16 @@ def opened(source: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
         yield file
 
 
+def named_sheet(source: str | os.PathLike[str]) -> re.Match[str] | None:
+    """The two parts of 'book.xlsx#Sheet', unless a file has that very name."""
+    book = re.fullmatch(r"(?is)(.+\.xls[xm])#(.+)", os.fspath(source))
+    return None if not book or os.path.lexists(source) else book
+
+
 def read_content(source: Any) -> Content:
     """Read a path, "-" or an open file. Compression is told from the bytes, not from the name."""
     if is_path(source):
-        book = re.fullmatch(r"(?is)(.+\.xls[xm])#(.+)", os.fspath(source))
-        book = None if os.path.lexists(source) else book
+        book = named_sheet(source)
         with opened(book[1] if book else source) as file:
             content = unpack(place_of(source), file.read())
         content.sheet = book[2] if book else None
@@ -189,17 +196,27 @@ def _peel(content: Content, packing: str) -> None:
             inner = openers[packing](raw)
             content.name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", content.name)
             content.decisions.append(f"compression: {packing} (its first bytes)")
-        whole = io.BytesIO()
-        while chunk := inner.read(_CHUNK):
-            whole.write(chunk)
-            check_decompressed(content.place, whole.tell())
-        content.data = whole.getvalue()
+        content.data = _read_within_limit(inner, content.place)
     except InputError:
         raise
     except (*damage, zipfile.BadZipFile, tarfile.TarError) as error:
         raise InputError(
             f"{content.place} is a truncated, damaged or encrypted {packing} file ({error})."
         ) from None
+
+
+def _read_within_limit(inner: IO[bytes], place: str) -> bytes:
+    """Measure a large stream before keeping it, so that refusing it takes little memory."""
+    data = inner.read(_KEPT_UNMEASURED)
+    size = len(data)
+    check_decompressed(place, size)
+    while chunk := inner.read(_CHUNK):
+        size += len(chunk)
+        check_decompressed(place, size)
+    if size > len(data):
+        inner.seek(0)
+        return inner.read()
+    return data
 
 
 def check_decompressed(place: str, size: int) -> None:
@@ -241,10 +258,10 @@ def detect_encoding(data: bytes) -> tuple[str, str]:
             pass
     if data.isascii():
         return "utf-8", "plain ASCII"
-    try:
-        data.decode()
-    except UnicodeDecodeError as error:
-        # Text that is UTF-8 up to some point is a damaged or mixed file, not a legacy one.
-        if data[: error.start].isascii():
-            return "cp1252", "not valid UTF-8"
+    valid = data.decode(errors="ignore").encode()
+    high, valid_high = (len(part.translate(None, _ASCII)) for part in (data, valid))
+    # Legacy text is seldom valid UTF-8 by chance, and Western words have few accents in a row.
+    # Any other file is mixed or in another code page, and fails as UTF-8 with its line.
+    if 10 * valid_high < high and not re.search(rb"[\xc0-\xff]{5}", data):
+        return "cp1252", "not valid UTF-8"
     return "utf-8", "valid as such"

@@ -1,14 +1,10 @@
 """The one way in for every table."""
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
-from hushgraph.graphs.tables.grid import split
-from hushgraph.graphs.tables.layout import Layout, arrange
 from hushgraph.graphs.tables.opening import Content, is_path, read_content
 from hushgraph.graphs.tables.options import DETECT, ReadOptions
-from hushgraph.graphs.tables.separators import describe, detect_separator
 from hushgraph.graphs.tables.table import Table
 
 
@@ -42,7 +38,10 @@ def read_table(
     if content.kind in ("parquet", "arrow"):
         from hushgraph.graphs.tables.frames import read_columnar
 
-        return read_columnar(content, options)
+        return read_columnar(content, options, keyed)
+    from hushgraph.graphs.tables.grid import split
+    from hushgraph.graphs.tables.layout import Layout, arrange, settle_separator
+
     layout = Layout(content.place, options, expect_header, folded(known), keyed, content.decisions)
     if content.kind == "xlsx":
         from hushgraph.graphs.tables.workbook import read_sheet
@@ -56,17 +55,3 @@ def folded(known: Iterable[str | int | None]) -> set[str]:
     return {
         name.strip().casefold() for name in known if isinstance(name, str) and not name.isdigit()
     }
-
-
-def settle_separator(text: str, layout: Layout) -> tuple[str, str]:
-    """The text without Excel's `sep=` line, and the separator, which the layout also gets."""
-    declared = re.match(r'"?sep=([\t -~])"?[,;]*(?=[\r\n])', text)
-    if layout.options.separator:
-        separator, why = layout.options.separator, "--separator"
-    elif declared:
-        separator, why = declared[1], "the sep= line"
-    else:
-        separator, why = detect_separator(text, layout.expect_header)
-    layout.separator = separator
-    layout.decisions.append(f"separator: {describe(separator)} ({why})")
-    return text[declared.end() :] if declared else text, separator

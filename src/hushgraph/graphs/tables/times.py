@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -29,17 +30,14 @@ _CLOCK = (
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
-_SPELLINGS = [
-    re.compile(date + _CLOCK, re.IGNORECASE)
-    for date in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<next>\d\d?)(?P=mark)" + _YEAR,
-        _WEEKDAY + _DAY + r"[-/ ]?(?P<month>[a-z]{3,9})\.?,?[-/ ]?" + _YEAR,
-        _WEEKDAY + r"(?P<month>[a-z]{3,9})\.?[- ]" + _DAY + r",?[- ]" + _YEAR,
-        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?=T)",
-        r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
-    )
-]
+_DATES = (
+    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+    r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<next>\d\d?)(?P=mark)" + _YEAR,
+    _WEEKDAY + _DAY + r"[-/ ]?(?P<month>[a-z]{3,9})\.?,?[-/ ]?" + _YEAR,
+    _WEEKDAY + r"(?P<month>[a-z]{3,9})\.?[- ]" + _DAY + r",?[- ]" + _YEAR,
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?=T)",
+    r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
+)
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 NANOSECONDS = 10**9
 
@@ -83,9 +81,14 @@ def unix_unit(value: float | Fraction) -> int | None:
     return next((u for u in (1, 10**3, 10**6, 10**9) if 10**8 * u <= value < 10**10 * u), None)
 
 
+@cache
+def _spellings() -> list[re.Pattern[str]]:
+    return [re.compile(date + _CLOCK, re.IGNORECASE) for date in _DATES]
+
+
 def _spelled(text: str) -> dict[str, str] | None:
-    if len(text) < 80:
-        for spelling in _SPELLINGS:
+    if 5 < len(text) < 80:
+        for spelling in _spellings():
             if found := spelling.fullmatch(text.strip()):
                 parts = found.groupdict()
                 month = parts.get("month", "1")

@@ -3,45 +3,51 @@
 from collections.abc import Collection
 
 from hushgraph.graphs.tables.grid import Grid
-from hushgraph.graphs.tables.header import SAMPLE_ROWS, is_value, judge, reads_as_names
+from hushgraph.graphs.tables.header import SAMPLE_ROWS, is_value, judge, reads_as_names, recurs
 
 _MAX_ROWS = 20
+_MAX_FULL_ROWS = 3
 
 
-def count_title_rows(grid: Grid, spaced: bool, known: Collection[str], expect_header: bool) -> int:
-    """How many rows come before the table: all above its header, or else those that cannot be data.
+def count_title_rows(grid: Grid, spaced: bool, known: Collection[str]) -> int:
+    """How many rows come before the table: those not shaped like it, or all above its header.
 
-    `spaced` says that blanks separate the cells, so that each word of a title is a cell.
+    A row is never a title if it could be data: if it is all numbers, or starts with a value that
+    the table also holds. `spaced` says that blanks separate cells, so each word of a title is one.
     """
     head = grid[: _MAX_ROWS + SAMPLE_ROWS]
-    rows = [head.filled_row(i) for i in range(min(len(head), _MAX_ROWS))]
-    width = int(head.filled[len(head) // 2 :].max()) if len(head) < 3 else _width(head)
-    start = 0
-    for index, row in enumerate(rows):
+    width = _width(head)
+    start = full_rows = 0
+    for index in range(min(len(head), _MAX_ROWS)):
+        row = head.filled_row(index)
         cells = [cell for cell in row if cell]
-        alone = len(cells) == 1 < width and not (index == 0 and row[0] == "" and len(row) == width)
-        fits = head.counts[index] >= width - 1 and not (spaced and len(row) > width)
-        if fits and not alone and len(row) >= width - 1 and reads_as_names(row, known):
-            if index == start and head.counts[index] >= width:
+        alone = len(cells) == 1 < width and len(row) < width
+        fits = not alone and width - 1 <= len(row) and not (spaced and len(row) > width)
+        below = grid[index + 1 :]
+        if fits and reads_as_names(row, known) and judge(row, below[:SAMPLE_ROWS], known).header:
+            # A title such as "Edges from Rome to Oslo" has the words of a header, not its length.
+            as_long = len(below) == 0 or len(row) >= width or head.counts[index] < width
+            if as_long and (index == start or len(below)):
                 return index
-            if judge(row, grid[index + 1 :], known).header and _only_prose(
-                rows[start:index], width
-            ):
-                return index
-        if index == start and index + 1 < len(rows) and not all(map(is_value, cells)):
-            set_apart = head.lines[index + 1] > head.lines[index] + 1 and len(row) != width
-            start += bool(alone or set_apart or (spaced and len(row) > width + 1))
-        elif expect_header and index == start + 3:
+        if not len(below) or all(map(is_value, cells)):
             break
+        set_apart = head.lines[index + 1] > head.lines[index] + 1 and len(row) != width
+        odd = alone or set_apart or (spaced and len(row) > width + 1)
+        if odd and not recurs(cells[:1], below) and index == start:
+            start += 1
+        elif not odd:
+            full_rows += 1
+            if full_rows > _MAX_FULL_ROWS or is_value(cells[0]):
+                break
+            if recurs(cells[:2], below[:SAMPLE_ROWS]):
+                break
     return start
 
 
 def _width(head: Grid) -> int:
-    lower = head[len(head) // 2 :]
-    return int(lower.filled[lower.counts == lower.usual_count()].max())
-
-
-def _only_prose(rows: list[list[str]], width: int) -> bool:
-    """Whether no row could be data, or there are too few to be a table of their own."""
-    full = [row for row in rows if len(row) >= width]
-    return len(full) <= 2 and not any(is_value(row[0]) for row in full)
+    """The usual length of the rows with several cells, with ties going to the later rows."""
+    several = head[head.filled > 1]
+    if 4 * len(several) < len(head):
+        return 1
+    several = several[::-1]
+    return int(several.filled[several.counts == several.usual_count()].max())

@@ -1,6 +1,8 @@
 """Whole columns as numbers or times. A column has one spelling, which all its cells vote on."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -31,26 +33,43 @@ from hushgraph.graphs.tables.times import (
 _Value = TypeVar("_Value")
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _ISO = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?Z?)?"
+_CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d):([0-5]\d)")
 _MAX_SCALE = 10**18
 _SAMPLE = 1000
 
 
-def column_mark(table: Table, values: list[str]) -> str | None:
+def _column_mark(table: Table, index: int, values: list[str]) -> str | None:
     """A column's decimal mark: the user's, or the one that its cells show."""
+    typed = table.typed(index)
+    if typed is not None and (pa.types.is_floating(typed.type) or pa.types.is_decimal(typed.type)):
+        return "."
     return table.options.decimal or decimal_mark(values)
+
+
+def _with_points(table: Table, index: int, text: Any) -> Any:
+    """The cells with any decimal commas as points, or None if the first rows leave the mark open.
+
+    Only cells that are then plain numbers may be trusted.
+    """
+    mark = _column_mark(table, index, table.strings(index, _SAMPLE))
+    if mark == "." or (not mark and table.separator != ";"):
+        return text
+    if arrays.to_numpy(pc.match_substring(text, ".")).any():
+        return None
+    return pc.replace_substring(text, ",", ".") if mark else text
 
 
 def read_numbers(table: Table, index: int, missing: bool) -> NDArray[np.float64]:
     text = table.text(index)
-    # Semicolons are the sign of a locale in which 1.234 may be a thousand and more.
-    point_is_usual = table.separator != ";"
-    mark = column_mark(table, table.strings(index, _SAMPLE))
-    if (mark == "." or (not mark and point_is_usual)) and arrays.matches(text, PLAIN).all():
-        numbers = arrays.to_numpy(text.cast(pa.float64()))
+    pointed = _with_points(table, index, text)
+    if pointed is not None and arrays.matches(pointed, PLAIN).all():
+        numbers = arrays.to_numpy(pointed.cast(pa.float64()))
         if np.isfinite(numbers).all():
             return numbers.copy()
+    # Semicolons are the sign of a locale in which 1.234 may be a thousand and more.
+    point_is_usual = table.separator != ";"
     values, codes = arrays.distinct(text)
-    mark = column_mark(table, values)
+    mark = _column_mark(table, index, values)
     if mark == ",":
         table.decisions.append(f"{table.title(index)}: decimal commas")
     parsed = _each(
@@ -64,19 +83,16 @@ def read_times(table: Table, index: int, missing: bool) -> Times:
     if typed is not None and pa.types.is_timestamp(typed.type) and not typed.null_count:
         return _coarsest(arrays.to_numpy(typed), _TICKS_PER_SECOND[typed.type.unit], "date")
     text = table.text(index)
-    if arrays.matches(text, r"-?\d{1,18}").all():
-        return _coarsest(arrays.to_numpy(text.cast(pa.int64())), 1, "number")
-    if arrays.matches(text, _ISO).all():
-        try:
-            stamps = pc.ascii_rtrim(text, "Z").cast(pa.timestamp("us"))
-            return _coarsest(arrays.to_numpy(stamps), 10**6, "date")
-        except pa.ArrowInvalid:
-            pass  # The cell-by-cell reading below names the line.
+    # The usual spellings are read a column at a time. Any doubt is left to the reading by cells,
+    # which names the line.
+    with suppress(pa.ArrowInvalid, InputError):
+        if times := _plain_numbers(_with_points(table, index, text)) or _plain_dates(table, text):
+            return times
     values, codes = arrays.distinct(text)
     first = next((value for value in values if value.lower() not in MISSING), "0")
     if is_number(first):
         kind = "number"
-        parse = _number_parser(column_mark(table, values), table.separator != ";")
+        parse = _number_parser(_column_mark(table, index, values), table.separator != ";")
     else:
         kind = "date"
         parse = _date_parser(table.options.date_order or date_order(values))
@@ -91,6 +107,46 @@ def read_times(table: Table, index: int, missing: bool) -> Times:
             )
     present = np.array([pair is not None for pair in parsed], bool)
     return Times(np.array(ticks, np.int64)[codes], scale, kind, present[codes])
+
+
+def _plain_numbers(text: Any) -> Times | None:
+    if text is None or not arrays.matches(text, r"-?\d+(\.\d{1,9})?").all():
+        return None
+    points = arrays.to_numpy(pc.find_substring(text, "."))
+    decimals = np.where(points < 0, 0, arrays.lengths(text) - points - 1).astype(np.int64)
+    digits = arrays.to_numpy(pc.replace_substring(text, ".", "").cast(pa.int64()))
+    most = int(decimals.max(initial=0))
+    factors = 10 ** (most - decimals)
+    if np.abs(digits * factors.astype(float)).max(initial=0) > 9e18:
+        return None
+    return _coarsest(digits * factors, 10**most, "number")
+
+
+def _plain_dates(table: Table, text: Any) -> Times | None:
+    """ISO dates, or dates and clock times, of which even a long column has few distinct ones."""
+    if arrays.matches(text, _ISO).all():
+        stamps = pc.ascii_rtrim(text, "Z").cast(pa.timestamp("us"))
+        return _coarsest(arrays.to_numpy(stamps), 10**6, "date")
+    between = "T" if re.match(r"[\d-]+T", text[0].as_py()) else " "
+    if not arrays.matches(text, rf"\d+[-/.]\d+[-/.]\d+{between}\d.*").all():
+        return None
+    halves = pc.split_pattern(text, between, max_splits=1).flatten()
+    (days, day_codes), (clocks, clock_codes) = (
+        arrays.distinct(arrays.take(halves, np.arange(i, len(halves), 2))) for i in (0, 1)
+    )
+    order = table.options.date_order or date_order(days)
+    parts = [date_nanoseconds(day, order) for day in days]
+    parts += map(_clock_nanoseconds, clocks)
+    if any(part is None or abs(part) > 9e18 for part in parts):
+        return None
+    ticks = np.array(parts, np.int64)
+    return _coarsest(ticks[day_codes] + ticks[len(days) + clock_codes], NANOSECONDS, "date")
+
+
+def _clock_nanoseconds(clock: str) -> int | None:
+    if plain := _CLOCK.fullmatch(clock):
+        return (int(plain[1]) * 3600 + int(plain[2]) * 60 + int(plain[3])) * NANOSECONDS
+    return date_nanoseconds(f"1970-01-01 {clock}", None)
 
 
 def _number_parser(mark: str | None, point_is_usual: bool) -> Callable[[str], tuple[int, int]]:
@@ -126,9 +182,10 @@ def _reduced(ticks: int, scale: int) -> tuple[int, int]:
 
 
 def _coarsest(ticks: NDArray[np.int64], scale: int, kind: str) -> Times:
-    while scale > 1 and not (ticks % 10).any():
-        ticks, scale = ticks // 10, scale // 10
-    return Times(ticks.copy(), scale, kind, np.ones(len(ticks), bool))
+    step = scale
+    while step > 1 and ((ticks[:_SAMPLE] % step).any() or (ticks % step).any()):
+        step //= 10
+    return Times(ticks // step, scale // step, kind, np.ones(len(ticks), bool))
 
 
 def _each(

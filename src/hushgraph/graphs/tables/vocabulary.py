@@ -40,6 +40,9 @@ _HEADER_WORDS = VERTEX_WORDS.union(
     *(words for tiers in ROLE_WORDS.values() for words in tiers),
     _set("keyword keywords tag tags word genre edge column col unnamed age"),
 )
+_TELLING_WORDS = _set("id source target src dst from to sender receiver").union(
+    *(strong for strong, _ in ROLE_WORDS.values())
+)
 
 
 def words(name: str) -> list[str]:
@@ -57,8 +60,15 @@ def words(name: str) -> list[str]:
 
 
 def is_header_word(name: str) -> bool:
-    """Whether a cell holds a word that is usual in headers."""
     return len(name) < 80 and any(len(word) > 1 and word in _HEADER_WORDS for word in words(name))
+
+
+def is_usual_name(name: str) -> bool:
+    """Whether a cell reads like a header: 'from_bank' and 'User 1' do, and 'Kansas City' not."""
+    if not is_header_word(name):
+        return False
+    long = {word for word in words(name) if len(word) > 1 and not word.isdigit()}
+    return long <= _HEADER_WORDS or (len(long) < 4 and not long.isdisjoint(_TELLING_WORDS))
 
 
 def is_key_name(name: str) -> bool:

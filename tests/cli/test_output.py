@@ -1,0 +1,107 @@
+import csv
+import datetime
+import io
+import json
+import os
+import sys
+from decimal import Decimal
+
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyarrow import parquet
+
+from hushgraph import InputError
+from hushgraph.cli import output, spreadsheet
+from hushgraph.cli.options import Format
+from hushgraph.core.result import Leak, Result
+from hushgraph.graphs.tables import read_table
+
+IDS = ["=1+1", "007", "NA", "#N/A", 'a,"b"', "x\ry\n", "\x1b[31m", "_x0041_", "東京"]
+RESULT = Result(["id", "n"], [IDS, list(range(len(IDS)))], [Leak("edges\x1b", 1234, "public")])
+
+
+def written(path, result=RESULT):
+    output.emit(result, path, output.choose_format(path, None))
+    return path
+
+
+@given(st.lists(st.lists(st.text(), min_size=1, max_size=3), max_size=4))
+def test_csv_reads_back_exactly(rows):
+    file = io.BytesIO()
+    output.write_csv(file, rows)
+    assert list(csv.reader(io.StringIO(file.getvalue().decode(), newline=""))) == rows
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet", ".xlsx"])
+def test_ids_stay_exact_in_every_file(tmp_path, suffix):
+    assert read_table(written(tmp_path / f"out{suffix}")).strings(0) == IDS
+
+
+def test_json_has_the_documented_shape(tmp_path):
+    whole = json.loads(written(tmp_path / "out.json").read_text())
+    assert whole["rows"] == [list(row) for row in RESULT]
+    assert whole["leakage"] == [{"what": "edges\x1b", "value": 1234, "protection": "public"}]
+    assert set(whole["stats"]) == {"seconds", "rounds", "bytes_sent", "peak_memory_bytes"}
+
+
+def test_a_spreadsheet_gets_text_where_it_would_evaluate_or_round(tmp_path):
+    values = ["=1+1", "#N/A", "007", 2**60, float("inf"), 5, 0.5, Decimal("0.10"), True]
+    sheet = openpyxl.load_workbook(written(tmp_path / "o.xlsx", Result(["v"], [values]))).active
+    cells = [row[0] for row in sheet.iter_rows(min_row=2)]
+    assert "".join(cell.data_type for cell in cells) == "sssssnnnb"
+    assert [cell.value for cell in cells[:4]] == ["=1+1", "#N/A", "007", str(2**60)]
+
+
+def test_what_a_sheet_cannot_hold_is_refused_and_the_old_file_kept(tmp_path, monkeypatch):
+    path = tmp_path / "out.xlsx"
+    path.write_text("old")
+    with pytest.raises(InputError, match="32,767 characters"):
+        written(path, Result(["v"], [["x" * 40_000]]))
+    monkeypatch.setattr(spreadsheet, "_MAX_ROWS", 3)
+    with pytest.raises(InputError, match="holds 3 rows"):
+        written(path)
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("out.xlsx", "old")]
+
+
+def test_a_terminal_gets_no_control_character(capfd):
+    output.emit(RESULT, None, Format.table)
+    shown, notes = capfd.readouterr()
+    assert "\x1b" not in shown + notes and "\r" not in shown
+    assert "東京      8" in shown and shown.endswith("(9 rows)\n")
+    assert notes == "revealed:\n  edges\\x1b: 1,234 (public)\n"
+
+
+def test_values_as_cells():
+    values = [None, False, Decimal("1E+3"), float("nan"), [1, "a"], datetime.date(2024, 1, 2)]
+    expected = ["", "false", "1000", "NaN", '[1,"a"]', "2024-01-02"]
+    assert list(map(output.as_text, values)) == expected
+
+
+def test_an_empty_result_keeps_its_columns(tmp_path):
+    empty = Result(["a", "b"], [[], []])
+    assert written(tmp_path / "o.csv", empty).read_text() == "a,b\n"
+    assert parquet.read_table(written(tmp_path / "o.parquet", empty)).column_names == ["a", "b"]
+
+
+def test_a_named_pipe_is_written_to_and_not_replaced(tmp_path):
+    path = tmp_path / "pipe"
+    os.mkfifo(path)
+    with os.fdopen(os.open(path, os.O_RDONLY | os.O_NONBLOCK)) as reader:
+        written(path, Result(["a"], [[1]]))
+        assert reader.read() == "a\n1\n"
+
+
+def test_destinations_are_checked_before_any_work(tmp_path, monkeypatch):
+    assert output.choose_format(None, None) is Format.csv
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert output.choose_format(None, None) is Format.table
+    for path, form, message in [
+        (None, Format.xlsx, "on a terminal"),
+        (tmp_path, None, "is a folder"),
+        (tmp_path / "none" / "o.csv", None, "no folder"),
+        (tmp_path / "o.doc", None, "--format"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            output.choose_format(path, form)
