@@ -51,7 +51,8 @@ class Axis:
         """Values as users write them: numbers, dates, or times in UTC if bins divide a day."""
         if not self.dates:
             return [int(v) if v.is_integer() and abs(v) < 2**53 else v for v in values.tolist()]
-        by_day = not (self.lows % DAY).any() and np.isin(self.highs % DAY, (0, DAY - 1)).all()
+        clock = np.concatenate([self.lows, self.highs, values]) % DAY
+        by_day = np.isin(clock, (0, DAY - 1)).all()
         times = values.astype("datetime64[us]")
         return (times.astype("datetime64[D]") if by_day else times).tolist()
 

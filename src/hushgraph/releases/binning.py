@@ -65,6 +65,7 @@ def parse_request(text: str, on_edges: bool, bins: int, options: ReadOptions) ->
 def vertex_axis(request: Request, values: NDArray[Any]) -> Axis:
     """Bins for public values. Each shrinks to the values in it, and empty ones are left out."""
     distinct, counts = np.unique(values, return_counts=True)
+    groups: NDArray[Any]
     if request.limits:
         low, high = request.limits
         if request.dates and request.bins <= MAX_BINS:

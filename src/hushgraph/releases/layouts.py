@@ -14,6 +14,8 @@ from hushgraph.releases.tree import Tree
 
 Bins = NDArray[np.int64]
 
+_BLOCK = 256
+
 
 def range_count(bins: int) -> int:
     return bins * (bins + 1) // 2
@@ -67,7 +69,7 @@ class Spans:
         return answers
 
     def variances(self, firsts: Bins, lasts: Bins) -> NDArray[Any]:
-        """The variance of the range firsts[i] … lasts[j], at [i, j].
+        """The variance of the range firsts[i] … lasts[j], at [i, j]. Both arrays ascend.
 
         A node's weight is the product of its weights on the two axes. The possible nodes of a row
         are those that end late enough, so a running sum adds up their squares.
@@ -77,9 +79,19 @@ class Spans:
         possible = np.searchsorted(-last[latest_first], -self.reach[::-1][last], "right")
         rows = np.zeros((len(last) + 1, len(lasts)), np.float32)
         np.cumsum(self._squared_weights(lasts)[latest_first], 0, out=rows[1:])
-        variances = self._squared_weights(self.tree.leaves - 1 - firsts).T @ rows[possible]
+        rows = rows[possible]
+        variances = np.zeros((len(firsts), len(lasts)), np.float32)
+        for start in range(0, len(firsts), _BLOCK):
+            block, ordered = slice(start, start + _BLOCK), np.searchsorted(lasts, firsts[start])
+            weights = self._squared_weights(self.tree.leaves - 1 - firsts[block])
+            variances[block, ordered:] = weights.T @ rows[:, ordered:]
         variances[lasts < self.reach[firsts, None]] = 0
         return variances
+
+    def anchors(self) -> tuple[Bins, Bins]:
+        """The bins at which the ranges that need only the top level start, and stop."""
+        boundaries = self.tree.top_boundaries()
+        return self.tree.leaves - boundaries[::-1], boundaries
 
     def _squared_weights(self, ends: Bins) -> NDArray[np.float32]:
         return np.square(self.tree.prefix_weights(ends), dtype=np.float32)
@@ -109,6 +121,9 @@ class Line:
         variances = -2 * before.T @ through
         variances += np.square(before).sum(0)[:, None] + np.square(through).sum(0)
         return np.maximum(variances, 0, out=variances)
+
+    def anchors(self) -> tuple[Bins, Bins]:
+        return self.tree.top_boundaries(), self.tree.top_boundaries()
 
 
 Layout = Spans | Line

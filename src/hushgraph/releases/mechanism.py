@@ -89,7 +89,7 @@ class Mechanism:
         def padded(rung: Rung, moved_by: int) -> int:
             epsilon, delta = self.rung_cost
             tail = Fraction(math.log(delta.denominator) - math.log(delta.numerator))
-            return supposed[rung] + math.ceil(moved_by * max(tail / epsilon, 1))
+            return supposed[rung] + math.ceil(moved_by * max(tail / epsilon, Fraction(1)))
 
         return self._climb(padded) / self.counts_epsilon
 

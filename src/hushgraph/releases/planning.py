@@ -124,4 +124,5 @@ def _probes(bins: int) -> Bins:
     """Bins spread by the golden ratio, which falls in step with no tree."""
     if bins <= 2 * _PROBES:
         return np.arange(bins)
-    return (np.arange(1, _PROBES + 1) * (math.sqrt(5) - 1) / 2 % 1 * bins).astype(np.int64)
+    spread = np.arange(1, _PROBES + 1) * (math.sqrt(5) - 1) / 2 % 1
+    return np.sort(spread * bins).astype(np.int64)

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec.structs import astuple
 from numpy.typing import NDArray
 
 from hushgraph.core import storage
@@ -49,36 +50,74 @@ class _Header(msgspec.Struct):
     attributes: list[_Attribute]
 
 
-@dataclass(frozen=True, eq=False)
-class Published:
-    """All that a release holds.
+class Precision(NamedTuple):
+    """How well one attribute's ranges are known. It follows from public values.
 
     Attributes:
-        estimates: Whole numbers, with an axis of all ranges for each attribute.
-        variances: For each attribute, each range's factor of the variance.
+        variances: Each range's factor of the variance.
+        starts, stops: A range from one of `starts` to just before one of `stops` is a sum of
+            top-level nodes, and so has less noise than its neighbours. Both run from 0 to the
+            number of bins.
     """
+
+    variances: NDArray[np.float32]
+    starts: Bins
+    stops: Bins
+
+    def inside(self, first: Bins, last: Bins) -> tuple[Bins, Bins]:
+        stop = self.stops[np.searchsorted(self.stops, last + 1, "right") - 1]
+        return self.starts[np.searchsorted(self.starts, first)], stop - 1
+
+    def around(self, first: Bins, last: Bins) -> tuple[Bins, Bins]:
+        start = self.starts[np.searchsorted(self.starts, first, "right") - 1]
+        return start, self.stops[np.searchsorted(self.stops, last + 1)] - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    """All that a release holds. `fitted` has an axis of all ranges for each attribute."""
 
     terms: Terms
     axes: list[Axis]
-    estimates: NDArray[np.float64]
-    variances: list[NDArray[np.float32]]
+    fitted: NDArray[np.float64]
+    precisions: list[Precision]
 
     def answer(self, ranges: Sequence[tuple[Bins, Bins]]) -> NDArray[np.float64]:
-        """Rows of estimates, lows and highs, for the first and last bins on each axis."""
-        empty = np.any([last < first for first, last in ranges], 0)
-        where = tuple(np.where(empty, 0, range_index(*bins)) for bins in ranges)
-        nodes = np.prod([v[i] for v, i in zip(self.variances, where, strict=True)], 0, np.float64)
-        estimate, reach = self.estimates[where], margin(nodes, self.terms.scale)
-        # No count is negative, so raising a value to zero only brings it nearer the truth.
-        return np.where(empty, 0, np.maximum([estimate, estimate - reach, estimate + reach], 0))
+        """Rows of estimates, lows and highs, for the first and last bins on each axis.
+
+        The interval lies around the fitted count, which is unbiased. The estimate also uses what
+        is known of every graph: no count is negative, and none shrinks as its range grows. So it is
+        held between the better-known counts of the top-level ranges inside and around its own.
+        """
+        empty, where = _locate(ranges)
+        pairs = list(zip(self.precisions, ranges, strict=True))
+        factors = [precision.variances[i] for (precision, _), i in zip(pairs, where, strict=True)]
+        reach = margin(np.prod(factors, 0, np.float64), self.terms.scale)
+        own = self._fitted(ranges)
+        inner = self._fitted([precision.inside(*bins) for precision, bins in pairs])
+        outer = self._fitted([precision.around(*bins) for precision, bins in pairs])
+        low, high = own - reach, own + reach
+        estimate = np.clip(np.median([inner, own, outer], 0), low, high)
+        return np.where(empty, 0, np.maximum([estimate, low, high], 0))
 
     def dump(self, file: IO[bytes]) -> None:
         attributes = [_Attribute(axis.name, axis.on_edges, axis.limits) for axis in self.axes]
         header = _Header(promise(self.terms, self.axes), self.terms, attributes)
-        arrays: dict[str, NDArray[Any]] = {"estimates": self.estimates}
-        for i, (axis, variances) in enumerate(zip(self.axes, self.variances, strict=True)):
-            arrays |= {f"lows{i}": axis.lows, f"highs{i}": axis.highs, f"variances{i}": variances}
+        arrays: dict[str, NDArray[Any]] = {"fitted": self.fitted}
+        for i, (axis, precision) in enumerate(zip(self.axes, self.precisions, strict=True)):
+            named = {"lows": axis.lows, "highs": axis.highs, **precision._asdict()}
+            arrays |= {f"{name}{i}": array for name, array in named.items()}
         storage.dump(file, _KIND, _VERSION, msgspec.to_builtins(header), arrays)
+
+    def _fitted(self, ranges: Sequence[tuple[Bins, Bins]]) -> NDArray[np.float64]:
+        empty, where = _locate(ranges)
+        return np.where(empty, 0, self.fitted[where])
+
+
+def _locate(ranges: Sequence[tuple[Bins, Bins]]) -> tuple[Any, tuple[Bins, ...]]:
+    """Which ranges hold no bin, and where the others stand in the tables."""
+    empty = np.any([last < first for first, last in ranges], 0)
+    return empty, tuple(np.where(empty, 0, range_index(*bins)) for bins in ranges)
 
 
 def load(path: Path) -> Published:
@@ -86,24 +125,24 @@ def load(path: Path) -> Published:
     arrays = stored.arrays
     try:
         header = msgspec.convert(stored.metadata, _Header)
-        axes = [
-            Axis(a.name, a.on_edges, arrays[f"lows{i}"], arrays[f"highs{i}"], a.limits)
-            for i, a in enumerate(header.attributes)
-        ]
-        variances = [arrays[f"variances{i}"] for i in range(len(axes))]
+        axes, precisions = [], []
+        for i, (name, on_edges, limits) in enumerate(map(astuple, header.attributes)):
+            axes.append(Axis(name, on_edges, arrays[f"lows{i}"], arrays[f"highs{i}"], limits))
+            precisions.append(Precision(*(arrays[f"{part}{i}"] for part in Precision._fields)))
         shape = tuple(range_count(len(axis)) for axis in axes)
-        if not axes or not shape == arrays["estimates"].shape == tuple(map(len, variances)):
+        sizes = tuple(len(precision.variances) for precision in precisions)
+        if not axes or not shape == sizes == arrays["fitted"].shape:
             raise ValueError("its tables do not fit its bins")
     except (KeyError, ValueError, msgspec.ValidationError) as error:
         raise InputError(f"{path} is not a valid release ({error}). Ask for it again.") from None
-    return Published(header.terms, axes, arrays["estimates"], variances)
+    return Published(header.terms, axes, arrays["fitted"], precisions)
 
 
 def file_bytes(axes: Sequence[Axis]) -> int:
-    """The size of a release's file, to within about a kilobyte."""
+    """The size of a release's file, to within a few kilobytes."""
     ranges = [range_count(len(axis)) for axis in axes]
     bins = sum(map(len, axes))
-    return 8 * math.prod(ranges) + 4 * sum(ranges) + 16 * bins + _HEADER_BYTES + 500 * len(axes)
+    return 8 * math.prod(ranges) + 4 * sum(ranges) + 16 * bins + _HEADER_BYTES + 1000 * len(axes)
 
 
 def margin(nodes: Any, scale: float) -> NDArray[np.float64]:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +20,7 @@ from hushgraph.releases.counting import count_cells
 from hushgraph.releases.layouts import Layout, lay_out, levels
 from hushgraph.releases.mechanism import Mechanism, choose_mechanism
 from hushgraph.releases.planning import Dimension, check_memory, choose_layouts
-from hushgraph.releases.published import Published, Terms
+from hushgraph.releases.published import Precision, Published, Terms
 from hushgraph.releases.records import Edges, Vertices
 from hushgraph.releases.tree import Tree
 
@@ -110,7 +109,7 @@ def publish(plan: Plan, edges: Edges) -> Published:
         estimates = np.moveaxis(layout.answers(estimates), 0, -1)
     # Adding zero turns -0.0 into 0.0.
     estimates = np.rint(estimates, order="C") + 0.0
-    return Published(terms, plan.axes, estimates, list(map(_all_variances, plan.layouts)))
+    return Published(terms, plan.axes, estimates, list(map(_precision, plan.layouts)))
 
 
 def exact_cells(plan: Plan, edges: Edges) -> NDArray[np.int64]:
@@ -146,7 +145,8 @@ def _trees(plan: Plan) -> list[Tree]:
     return [layout.tree for layout in plan.layouts for _ in range(layout.axes)]
 
 
-def _all_variances(layout: Layout) -> NDArray[Any]:
+def _precision(layout: Layout) -> Precision:
     bins = np.arange(layout.tree.leaves)
     # Row by row, the transpose's lower triangle is in the order of `range_index`.
-    return layout.variances(bins, bins).T[bins[:, None] >= bins].astype(np.float32)
+    variances = layout.variances(bins, bins).T[bins[:, None] >= bins]
+    return Precision(variances.astype(np.float32), *layout.anchors())

@@ -7,7 +7,7 @@ sensitivity as their total.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter
 from functools import lru_cache
 from itertools import combinations, permutations
 from typing import NamedTuple
@@ -47,6 +47,9 @@ def order_bound(pattern: Pattern, order: int, limits: Limits) -> int:
 
 def _completions(pattern: Pattern, given: Edges, limits: Limits) -> int:
     """A bound on the ways to place the other vertices, once the ends of `given` are placed."""
+    ends = {end for edge in given for end in edge}
+    if len(ends) == pattern.size:
+        return 1
     near = [
         {u for u in pattern.neighbours(v) if (min(u, v), max(u, v)) not in given}
         for v in range(pattern.size)
@@ -66,19 +69,22 @@ def _completions(pattern: Pattern, given: Edges, limits: Limits) -> int:
         free = set(range(pattern.size)) - placed
         return min((choices(v, placed) * ways(placed | {v}) for v in free), default=1)
 
-    return ways({end for edge in given for end in edge})
+    return ways(ends)
 
 
 @lru_cache(maxsize=256)
 def _shapes(pattern: Pattern, order: int) -> list[tuple[int, list[Edges]]]:
     """The sets of `order` edges, grouped by shape, with each shape's number of symmetries."""
-    groups: dict[tuple[Edges, int], list[Edges]] = defaultdict(list)
-    for given in combinations(pattern.edges, order):
+    shapes = []
+    ungrouped = set(combinations(pattern.edges, order))
+    while ungrouped:
+        given = min(ungrouped)
         ends = sorted({end for edge in given for end in edge})
-        namings = (dict(zip(ends, names, strict=True)) for names in permutations(range(len(ends))))
-        forms = [
-            tuple(sorted((min(name[u], name[v]), max(name[u], name[v])) for u, v in given))
-            for name in namings
-        ]
-        groups[min(forms), forms.count(min(forms))].append(given)
-    return [(symmetries, alike) for (_, symmetries), alike in groups.items()]
+        images = Counter(
+            tuple(sorted((min(at[u], at[v]), max(at[u], at[v])) for u, v in given))
+            for names in permutations(range(pattern.size), len(ends))
+            for at in [dict(zip(ends, names, strict=True))]
+        )
+        shapes.append((images[given], [image for image in images if image in ungrouped]))
+        ungrouped.difference_update(images)
+    return shapes

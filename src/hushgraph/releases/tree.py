@@ -41,6 +41,11 @@ class Tree:
         ends = [np.arange(1, size + 1) * self.branching**p for p, size in enumerate(self.sizes)]
         return np.minimum(np.concatenate(ends), self.leaves) - 1
 
+    def top_boundaries(self) -> NDArray[np.int64]:
+        """The numbers of leaves that whole nodes of the top level add up to, from 0."""
+        width = self.branching ** (self.levels - 1)
+        return np.minimum(np.arange(self.sizes[-1] + 1) * width, self.leaves)
+
     def measure(self, leaves: NDArray[Any], axis: int) -> NDArray[Any]:
         """Replace the leaves along `axis` by all nodes."""
         levels = [leaves]
