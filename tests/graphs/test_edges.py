@@ -58,6 +58,7 @@ def test_public_graphs_have_their_published_sizes(data):
         "3\n1 2\n2 3\n3 1\n",
         "3 3\n1 2 9\n2 3 9\n3 1 9\n",
         '# the "first\n1 2\n2 3\n# and last"\n3 1\n',
+        "| from | to |\n|---|---|\n| 1 | 2 |\n| 2 | 3 |\n| 3 | 1 |\n",
         "u v\n1 2\n2 3\n3 1\n",
         "#source,target\n1,2\n2,3\n3,1\n",
         "# target source\n2 1\n3 2\n1 3\n",
@@ -153,6 +154,8 @@ def test_any_text_gives_edges_or_a_message(tmp_path, text):
         ('1,2\n"3,4\n5,6\n', "line 2: a quote is not closed"),
         ("Rome Paris\nParis Oslo\nNew York Rome\nOslo Rome\n", "line 3: 3 cells"),
         ("1\n2\n3\n", "one column"),
+        ("(1, 2)\n(2, 3)\n", "brackets"),
+        ("From Bank,Account,To Bank,Account\n1,a,2,b\n", "--source and --target"),
         ("ann\nbob,ann\ncy,bob\n", "line 1: 1 cell"),
         ("Kansas City,Mexico City\nRome,Oslo\nOslo,Bern\n", "--header or --no-header"),
         ("wer,wen\nann,bob\nbob,cy\ncy,ann\n", "--header or --no-header"),
@@ -184,6 +187,11 @@ def test_flags_settle_what_is_ambiguous(tmp_path):
     assert pairs(read_edges(path, source_column="p", target_column=3)) == [("x", "b"), ("y", "c")]
     with pytest.raises(InputError, match="both the source and the target"):
         read_edges(path, source_column="q", target_column="2")
+
+
+def test_aligned_columns_keep_the_spaces_in_their_cells(tmp_path):
+    text = "New York    Oslo\nSan Jose    New York\n"
+    assert pairs_in(tmp_path, text) == [("New York", "Oslo"), ("San Jose", "New York")]
 
 
 def test_a_size_line_above_many_edges_is_no_edge(tmp_path):
@@ -229,6 +237,7 @@ def test_loops_and_repeats_are_dropped_and_counted(tmp_path, caplog):
     ("text", "warning"),
     [
         ("from,to\nJosé,x\nJose\u0301,x\n", "two vertices"),
+        ("1,2\nTotal,2\n", "not as a sum"),
         ("1,2.0\n2,3.0\n", "'2' and '2.0'"),
         ("1.23457E+15,2\n2,3\n", "rounded by a spreadsheet"),
         ("Person.id|Tag.id\n1|1\n1|2\n", "read as one vertex"),

@@ -7,7 +7,7 @@ from hushgraph.core.notes import note
 from hushgraph.graphs.tables.numbers import decimal_mark, is_number, plain
 from hushgraph.graphs.tables.table import Table
 from hushgraph.graphs.tables.times import is_date, unix_unit
-from hushgraph.graphs.tables.vocabulary import END_PAIRS, ROLE_WORDS, VERTEX_WORDS, words
+from hushgraph.graphs.tables.vocabulary import END_PAIRS, KEY_WORDS, ROLE_WORDS, VERTEX_WORDS, words
 
 ENDS = ("source", "target")
 OPTIONAL = ("time", "label", "weight")
@@ -164,7 +164,10 @@ def _named_ends(choice: _Choice) -> tuple[int, int] | None:
                     named = "id" not in rest and bool(rest)
                     found.append(((2 * weak, named), i, j))
             elif rest == other and not weak and not choice.names_role(i):
+                # Beside From Bank and To Bank, two columns named Account may be the true ends.
+                rivals = [k for k, h in enumerate(headers) if set(h) & (VERTEX_WORDS - KEY_WORDS)]
                 found.append(((3, 0), i, j))
+                found += [((3, 0), rivals[0], rivals[1])] if len(rivals) > 1 else []
     best = {(i, j) for rank, i, j in found if rank == min(found)[0]}
     if len(best) > 1:
         among = sorted({index for pair in best for index in pair})
@@ -222,9 +225,9 @@ def _choose_by_name(choice: _Choice, role: str) -> None:
         [i for i, header in headers.items() if header & (strong | weak) - {"t", "w"}],
     )
     for found in tiers:
-        if role == "label":
-            # Gephi's Type column says whether an edge is directed.
-            gephi = {"directed", "undirected", "mixed"}
+        if role == "label" and len(choice.table):
+            # Gephi's Type column says whether an edge is directed, and its Label is often empty.
+            gephi = {"directed", "undirected", "mixed", ""}
             found = [i for i in found if not {v.lower() for v in choice.values(i)} <= gephi]
         if len(found) > 1:
             raise choice.unclear(f"the {role}", found, f"--{role}")

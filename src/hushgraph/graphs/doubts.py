@@ -12,6 +12,7 @@ from hushgraph.graphs.tables import Table
 from hushgraph.graphs.tables.numbers import is_number, shown
 
 _ROUNDED = re.compile(r"(?m)^\d[.,]\d{1,5}E\+\d\d$")
+_TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum|summe|gesamt")
 _ID_SPACE = re.compile(r":(?:START|END)_ID\((.+)\)|(\w+)\.id")
 
 
@@ -34,6 +35,21 @@ def warn_of_twins(names: list[str], place: str) -> None:
                 pair = f"{twin[:60]!a} and {name[:60]!a}"
             warn(f"{place}: {pair} are spelled differently, so they are two vertices.")
             return
+
+
+def check_edge_table(table: Table, names: list[str], ends: NDArray[np.int64]) -> None:
+    """Refuse printed pairs such as (1, 2), and warn of a row of totals."""
+    if not len(table):
+        return
+    firsts = [(names[u], names[v]) for u, v in ends.T[:20]]
+    if all(u[0] in "([" and v[-1] in ")]" and u[-1] not in ")]" for u, v in firsts):
+        raise InputError(
+            f"{table.where(0)}: the brackets around each pair would become part of its ids. "
+            "Remove them."
+        )
+    last = ends[0, -1]
+    if _TOTAL.fullmatch(names[last]) and (ends == last).sum() == 1:
+        warn(f"{table.where(len(table) - 1)}: {names[last]!r} is read as a vertex, not as a sum.")
 
 
 def warn_of_id_spaces(table: Table, columns: dict[str, int], ends: NDArray[np.int64]) -> None:

@@ -11,7 +11,12 @@ from hushgraph.core.errors import InputError
 from hushgraph.core.notes import warn
 from hushgraph.core.text import counted
 from hushgraph.graphs.columns import ENDS, choose_columns
-from hushgraph.graphs.doubts import refuse_matrix, warn_of_id_spaces, warn_of_twins
+from hushgraph.graphs.doubts import (
+    check_edge_table,
+    refuse_matrix,
+    warn_of_id_spaces,
+    warn_of_twins,
+)
 from hushgraph.graphs.formats.declared import Declared
 from hushgraph.graphs.formats.detection import read_declared
 from hushgraph.graphs.graph import Graph
@@ -88,6 +93,8 @@ def edges_of(
     if not len(table) and not graph.vertices and table.names and not table.is_typed:
         warn(f"{table.place} has no edges.")
     names, ends = _number_vertices(graph, columns)
+    if graph.vertices is None:
+        check_edge_table(table, names, ends)
     warn_of_twins(names, table.place)
     warn_of_id_spaces(table, columns, ends)
     return EdgeList(

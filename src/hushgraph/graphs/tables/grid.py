@@ -19,6 +19,8 @@ _LINE_FEED, _RETURN, _SPACE, _TAB, _QUOTE = b'\n\r \t"'
 _ALWAYS_FITS = 10_000_000
 _BYTES_A_CELL = 70
 _QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
+# The separator of aligned columns whose cells hold single spaces.
+GAPS = "  "
 COMMENT = r"(?:[#%]+|//)(?=[ \t\r\n]|$)"
 # What a blank does not split: a date with its time, and networkx's dictionary of attributes.
 _DATED = (
@@ -124,6 +126,8 @@ def split(text: str, separator: str, place: str, first_line: int = 1) -> Grid:
     """
     import pyarrow.compute as pc
 
+    if separator == GAPS:
+        text, separator = re.sub(r"(?<=\S) {2,}", "\t", text), "\t"
     if separator == " " and '"' not in text and re.search(r"#(?<=[ \t]#)[ \t]", text):
         text = _TRAILING_COMMENT.sub(r"\1", text)
     data = b"\n" + text.encode() + b"\n"

@@ -11,7 +11,7 @@ from hushgraph.graphs.tables import arrays
 from hushgraph.graphs.tables.grid import Grid
 from hushgraph.graphs.tables.numbers import MISSING, is_number
 from hushgraph.graphs.tables.times import is_date
-from hushgraph.graphs.tables.vocabulary import is_header_word, is_usual_name
+from hushgraph.graphs.tables.vocabulary import has_header_word, is_usual_name
 
 SAMPLE_ROWS = 200
 _COMPARED_COLUMNS = 6
@@ -70,7 +70,7 @@ def judge(row: list[str], body: Grid, known: Collection[str]) -> Verdict:
     for cell, below in pairs:
         if cell and not _CODE.search(cell) and len(below) > 1 and all(map(_CODE.search, below)):
             return Verdict(True, "it has words above codes", sure=any(usual))
-    if above or any(map(is_header_word, row)) or _stands_apart(columns):
+    if above or any(map(has_header_word, row)) or _stands_apart(columns):
         return Verdict(None, "its values occur nowhere else")
     return Verdict(False, "nothing sets the first row apart", sure=not len(body))
 

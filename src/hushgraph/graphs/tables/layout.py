@@ -22,6 +22,8 @@ from hushgraph.graphs.tables.table import Table, by_line
 from hushgraph.graphs.tables.titles import count_title_rows
 from hushgraph.graphs.tables.vocabulary import is_key_name
 
+# The line under a header in Markdown and in what database clients print.
+_RULE = re.compile(r"(:?[-=]{3}[-=+]*:?)?")
 _ROW_NUMBER_NAMES = re.compile(r"|Unnamed: 0(\.\d)?|\.\.\.1|#")
 
 
@@ -151,6 +153,8 @@ def _verdict(grid: Grid, layout: Layout) -> Verdict:
 
 def _below_header(grid: Grid, layout: Layout) -> Grid:
     header, body = grid.filled_row(0), grid[1:]
+    if len(body) and all(map(_RULE.fullmatch, body.row(0))):
+        body = body[1:]
     names = [re.sub(r"^[#%]\s*(?=\w)", "", header[0]), *header[1:]]
     if len(body) and (body.filled == grid.counts[0] + 1).all() and _counts_rows(body):
         names.insert(0, "")

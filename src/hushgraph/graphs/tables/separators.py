@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from hushgraph.graphs.tables.grid import COMMENT
+from hushgraph.graphs.tables.grid import COMMENT, GAPS
 from hushgraph.graphs.tables.numbers import is_number
 from hushgraph.graphs.tables.options import SEPARATOR_NAMES
 
@@ -14,6 +14,8 @@ _COMMENT = re.compile(rf"\s*{COMMENT}")
 
 
 def describe(separator: str) -> str:
+    if separator == GAPS:
+        return "two or more spaces"
     return "spaces or tabs" if separator == " " else SEPARATOR_NAMES.get(separator, repr(separator))
 
 
@@ -34,6 +36,8 @@ def detect_separator(text: str, expect_header: bool = False) -> tuple[str, str]:
         one_name = expect_header and len(lines[0].split()) == 1
         if one_name or max(len(line.split()) for line in lines[-(len(lines) + 1) // 2 :]) == 1:
             return ",", "the lines hold one cell each"
+        if _aligned(lines):
+            return GAPS, "the cells hold single spaces"
         return " ", "the lines hold no other separator"
     most = max(agreeing for agreeing, _ in votes.values())
     tied = [mark for mark in votes if votes[mark][0] == most]
@@ -61,6 +65,13 @@ def _sample(text: str) -> list[str]:
         lambda m: " q" if m[0][0] == " " else "q", "\n".join(lines[:_SAMPLE_LINES])
     )
     return masked.split("\n") if masked else []
+
+
+def _aligned(lines: list[str]) -> bool:
+    """Whether wide gaps split all lines alike, and leave cells of several words."""
+    rows = [re.split(" {2,}", line.strip()) for line in lines]
+    words = any(re.search(r"[^\W\d] [^\W\d]", cell) for row in rows for cell in row)
+    return words and len(set(map(len, rows))) == 1 and len(rows[0]) > 1
 
 
 def _commas_split(lines: list[str]) -> bool:

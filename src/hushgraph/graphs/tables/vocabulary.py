@@ -59,13 +59,13 @@ def words(name: str) -> list[str]:
     ]
 
 
-def is_header_word(name: str) -> bool:
+def has_header_word(name: str) -> bool:
     return len(name) < 80 and any(len(word) > 1 and word in _HEADER_WORDS for word in words(name))
 
 
 def is_usual_name(name: str) -> bool:
     """Whether a cell reads like a header: 'from_bank' and 'User 1' do, and 'Kansas City' not."""
-    if not is_header_word(name):
+    if not has_header_word(name):
         return False
     long = {word for word in words(name) if len(word) > 1 and not word.isdigit()}
     return long <= _HEADER_WORDS or (len(long) < 4 and not long.isdisjoint(_TELLING_WORDS))
