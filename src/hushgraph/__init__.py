@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         serve,
     )
     from hushgraph.api.inspect import inspect
+    from hushgraph.api.matching import match
     from hushgraph.api.releases import Release, estimate, release
     from hushgraph.api.views import Algorithm, PublicIndex, View
     from hushgraph.core.result import Result
@@ -40,6 +41,7 @@ __all__ = [
     "init_cluster",
     "inspect",
     "local_cluster",
+    "match",
     "release",
     "serve",
     "set_budget",
@@ -63,6 +65,7 @@ _HOMES = {
     "View": "api.views",
     "Result": "core.result",
     "inspect": "api.inspect",
+    "match": "api.matching",
 }
 
 

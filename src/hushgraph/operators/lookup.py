@@ -35,6 +35,6 @@ def lookup(
     nearest = steps.each(lambda column: column.running())
     del steps
     nearest = nearest.together(lambda columns: backend.unpermute(permutation, columns))
-    nearest = nearest.each(lambda column: column[len(table) : len(table) + asked])
+    nearest = nearest.rows(len(table), len(table) + asked)
     found = backend.both(nearest.valid, backend.equal(nearest.get(on), wanted))
     return Table(found, nearest.without(on).columns)

@@ -43,6 +43,9 @@ class Table:
     def adding(self, columns: Mapping[str, Column]) -> Self:
         return type(self)(self.valid, {**self.columns, **columns})
 
+    def rows(self, start: int, stop: int) -> Self:
+        return self.each(lambda column: column[start:stop])
+
     def each(self, step: Callable[[Any], Any]) -> Self:
         """A local step, such as slicing, on the flag and on every column."""
         return self.together(lambda columns: [step(column) for column in columns])
@@ -100,7 +103,7 @@ def compacted(backend: Backend, table: Table, size: Size) -> Table:
         return permuted(backend, table, backend.compaction(table.valid))
     front = permuted(backend, table, backend.compaction(table.valid), rows + 1)
     backend.require(~front.valid[rows:], TOO_MANY_ROWS)
-    return front.each(lambda column: column[:rows])
+    return front.rows(0, rows)
 
 
 def for_analyst(backend: Backend, table: Table) -> Table:

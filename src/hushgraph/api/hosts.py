@@ -1,0 +1,44 @@
+"""Somewhere to put a graph for one question: three local servers, or an enclave."""
+
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from hushgraph.core.errors import InputError
+from hushgraph.core.text import parse_bytes
+
+if TYPE_CHECKING:
+    from hushgraph.backends.plain import Dataset
+    from hushgraph.backends.session import Host
+
+BACKENDS = ("shares", "enclave")
+SIZES = ("hidden", "revealed")
+
+
+def one_of(value: str, choices: Collection[str], flag: str) -> str:
+    if value not in choices:
+        raise InputError(f"{flag} must be {' or '.join(choices)}, not {value!r}.")
+    return str(value)
+
+
+def limit_in_bytes(memory_limit: str | int | None) -> int | None:
+    return None if memory_limit is None else parse_bytes(memory_limit, "--memory-limit")
+
+
+@contextmanager
+def temporary_host(backend: str) -> Iterator[Callable[["Dataset"], "Host"]]:
+    """Yield a function that takes in a dataset. Servers start now, while the caller prepares it."""
+    if one_of(backend, BACKENDS, "--backend") == "enclave":
+        from hushgraph.backends.enclave import EnclaveHost
+
+        yield EnclaveHost.of
+        return
+    from hushgraph.api.cluster import local_cluster
+
+    with local_cluster() as cluster:
+
+        def take_in(dataset: "Dataset") -> "Host":
+            cluster._store("graph", dataset)
+            return cluster._host("graph")
+
+        yield take_in

@@ -1,0 +1,181 @@
+"""Subgraph matching."""
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from hushgraph.api.hosts import SIZES, limit_in_bytes, one_of, temporary_host
+from hushgraph.core.errors import InputError
+from hushgraph.core.result import Result
+from hushgraph.patterns import Pattern, parse_pattern
+
+if TYPE_CHECKING:
+    from hushgraph.backends.plain import Dataset, Plain
+    from hushgraph.backends.session import Host
+    from hushgraph.graphs.graph import Graph
+    from hushgraph.matching.request import Request
+
+_LONGEST_TITLE = 60
+
+
+def match(
+    graph: Any,
+    pattern: str,
+    *,
+    count: bool = False,
+    backend: str = "shares",
+    sizes: str = "hidden",
+    epsilon: float = 2.0,
+    delta: float = 1e-6,
+    vertices: int | None = None,
+    plan: str = "auto",
+    explain: bool = False,
+    memory_limit: str | int | None = None,
+    yes: bool = False,
+    progress: Callable[[float, str], None] | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+) -> Result:
+    """Find every occurrence of a pattern, on three local servers that never see the graph.
+
+    The graph is taken as simple and undirected. An occurrence is a subgraph, not necessarily
+    induced, that is isomorphic to the pattern. Each is one row, with a column for each vertex.
+
+    >>> match([("ann", "bo"), ("bo", "cy"), ("cy", "ann"), ("cy", "di")], "triangle", count=True).rows
+    [(1,)]
+
+    Args:
+        graph: A file, a list of pairs, or a networkx, igraph, pandas, Polars or Arrow object.
+        pattern: A name such as "triangle" or "k4", or chains such as "a-b-c-a, c-d".
+        count: Open only the number of occurrences.
+        backend: "enclave" runs constant-time code in this process instead.
+        sizes: "revealed" lets the servers learn each join's true size, and pads nothing.
+        epsilon, delta: What the noisy bounds that the servers see may give away of one edge.
+        vertices: A public upper bound on the vertices, which then needs no noise.
+        plan: "stars" forces the plan of the PRISM paper.
+        explain: Return the plan with its predicted cost and leakage, and run nothing.
+        memory_limit: For the three servers together, such as "8GB". Default: most of what is free.
+        yes: Run a query that is estimated to take over an hour.
+        progress: Called with the share that is done, and the step that begins.
+        source, target: The columns of an edge's ends, by header or by position from 1.
+        header, separator, encoding: How to read a text file, where that is not detected.
+
+    Raises:
+        InputError: The graph, the pattern or an option cannot be used.
+        RefusedError: The query would take too much memory or time.
+        ServerError: A server failed.
+    """
+    request = _request(pattern, count, plan, explain, yes, names=False)
+    limit = limit_in_bytes(memory_limit)
+    with temporary_host(backend) as take_in:
+        from hushgraph.matching import client
+        from hushgraph.matching import encoding as owner
+
+        _check_upload(sizes, epsilon, delta, vertices)
+        encoded = owner.encode(
+            _read(graph, source, target, header, separator, encoding),
+            sizes=sizes,
+            epsilon=epsilon,
+            delta=delta,
+            vertices=vertices,
+            wanted=owner.synopses_for(request.shape.pattern, plan),
+            with_names=False,
+        )
+        host = take_in(encoded.dataset)
+        return client.ask(host, request, names=encoded.names, memory_limit=limit, progress=progress)
+
+
+def match_on(
+    host: "Host",
+    pattern: str,
+    *,
+    count: bool = False,
+    plan: str = "auto",
+    explain: bool = False,
+    memory_limit: str | int | None = None,
+    yes: bool = False,
+    progress: Callable[[float, str], None] | None = None,
+) -> Result:
+    """`match` on an uploaded graph."""
+    from hushgraph.matching.client import ask
+
+    request = _request(pattern, count, plan, explain, yes, names=True)
+    return ask(host, request, memory_limit=limit_in_bytes(memory_limit), progress=progress)
+
+
+def prepare_upload(
+    graph: Any,
+    *,
+    sizes: str,
+    epsilon: float,
+    delta: float,
+    vertices: int | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+) -> "Dataset":
+    """A graph with its names and every synopsis, since any pattern may be asked of it."""
+    from hushgraph.matching.encoding import encode
+
+    _check_upload(sizes, epsilon, delta, vertices)
+    read = _read(graph, source, target, header, separator, encoding)
+    return encode(read, sizes=sizes, epsilon=epsilon, delta=delta, vertices=vertices).dataset
+
+
+def grant_rule(_: Any, allow: Sequence[str], count_only: bool) -> tuple[Any, Mapping[str, "Plain"]]:
+    import msgspec
+
+    from hushgraph.matching.request import Rule, Shape
+
+    shapes = tuple(Shape.of(_pattern(text)) for text in allow)
+    return msgspec.to_builtins(Rule(shapes, tuple(map(_title, allow)), count_only)), {}
+
+
+def _pattern(text: str) -> Pattern:
+    if not isinstance(text, str):
+        raise InputError(
+            f"a pattern is text such as 'triangle' or 'a-b-c-a', not a {type(text).__name__}."
+        )
+    return parse_pattern(text)
+
+
+def _title(text: str) -> str:
+    text = " ".join(text.split())
+    return repr(text if len(text) <= _LONGEST_TITLE else text[:_LONGEST_TITLE] + "…")
+
+
+def _request(text: str, count: bool, plan: str, explain: bool, yes: bool, names: bool) -> "Request":
+    from hushgraph.matching.request import Request, Shape
+
+    chosen: Any = one_of(plan, ("auto", "stars"), "--plan")
+    shape = Shape.of(_pattern(text))
+    return Request(shape, _title(text), bool(count), chosen, bool(explain), bool(yes), names)
+
+
+def _check_upload(sizes: str, epsilon: float, delta: float, vertices: int | None) -> None:
+    from hushgraph.privacy.noise import check_privacy
+
+    one_of(sizes, SIZES, "--sizes")
+    check_privacy(epsilon, 0 if delta is None else delta)
+    if vertices is not None and (not isinstance(vertices, Integral) or vertices < 2):
+        raise InputError(f"--vertices must be a whole number of at least 2, not {vertices!r}.")
+
+
+def _read(
+    graph: Any,
+    source: str | int | None,
+    target: str | int | None,
+    header: bool | None,
+    separator: str | None,
+    encoding: str | None,
+) -> "Graph":
+    from hushgraph.graphs.edges import read_graph
+    from hushgraph.graphs.tables import ReadOptions
+
+    options = ReadOptions(header=header, separator=separator, encoding=encoding)
+    return read_graph(graph, source_column=source, target_column=target, options=options)

@@ -1,0 +1,21 @@
+"""Refusing a job that would take too much memory or time."""
+
+from hushgraph.core.errors import RefusedError
+from hushgraph.core.text import format_bytes, format_seconds
+
+# A job that is estimated to take longer needs the user's consent.
+PATIENCE_SECONDS = 3600
+
+
+def too_large(what: str, needed: int | None, limit: int, advice: str) -> RefusedError:
+    """`needed` is None where it follows from a size that the client may not learn."""
+    needs = f"about {format_bytes(needed)}" if needed else "more memory than it may use"
+    return RefusedError(
+        f"{what} needs {needs} across the servers, and the limit is {format_bytes(limit)}.\n{advice}"
+    )
+
+
+def too_slow(what: str, seconds: float | None, advice: str) -> RefusedError:
+    """`seconds` is None where it follows from a size that the client may not learn."""
+    takes = f"about {format_seconds(seconds)}" if seconds else "over an hour"
+    return RefusedError(f"{what} would take {takes}. Add --yes to run it all the same.\n{advice}")

@@ -1,0 +1,83 @@
+"""What `explain` returns: a plan as a tree, with its predicted cost and leakage."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from hushgraph.core.result import Leak, Result
+from hushgraph.core.text import format_bytes, format_seconds, printable
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a plan. `rows` is the size of its table, or None if only running it can tell."""
+
+    doing: str
+    rows: int | None = None
+    parts: tuple["Step", ...] = ()
+
+    def as_json(self) -> list[Any]:
+        return [self.doing, self.rows, [part.as_json() for part in self.parts]]
+
+    @classmethod
+    def from_json(cls, encoded: Sequence[Any]) -> Self:
+        return cls(encoded[0], encoded[1], tuple(cls.from_json(part) for part in encoded[2]))
+
+    def walk(self, branch: str = "", stem: str = "") -> Iterator[tuple[str, "Step"]]:
+        """Every step from the top down, with the lines of the tree that lead to it."""
+        yield branch, self
+        for index, part in enumerate(self.parts):
+            last = index == len(self.parts) - 1
+            yield from part.walk(
+                stem + ("└─ " if last else "├─ "), stem + ("   " if last else "│  ")
+            )
+
+
+class Explanation(Result):
+    """A result with a row for each step. Its `stats` and `leakage` are predictions."""
+
+    def __init__(self, plan: Step, leakage: Iterable[Leak], stats: Mapping[str, Any]) -> None:
+        steps = list(plan.walk())
+        values: list[list[Any]] = [
+            [step.doing for _, step in steps],
+            [len(branch) // 3 for branch, _ in steps],
+            [step.rows for _, step in steps],
+        ]
+        super().__init__(["step", "depth", "padded_rows"], values, leakage, stats)
+        self._plan = plan
+
+    def __str__(self) -> str:
+        lines = [(branch + printable(step.doing), step.rows) for branch, step in self._plan.walk()]
+        width = max(len(line) for line, _ in lines)
+        shown = [
+            line if rows is None else f"{line:<{width}}{rows:>15,} rows" for line, rows in lines
+        ]
+        stats, bound = self.stats, "at most " if self.stats.get("upper_bound") else "about "
+        needs = [
+            format_seconds(stats.seconds),
+            f"{format_bytes(stats.peak_memory_bytes)} of memory",
+        ]
+        if stats.rounds:
+            sent = format_bytes(stats.bytes_sent)
+            needs.append(f"{sent} sent by the busiest server in {stats.rounds:,} rounds")
+        return "\n".join([*shown, "", f"needs {bound}{', '.join(needs)}"])
+
+    def plot(self, path: str | Path) -> None:
+        """Draw each step's padded rows."""
+        from hushgraph.core.plotting import drawing, label
+
+        steps = list(self._plan.walk())
+        with drawing(Path(path), (10, 1.2 + 0.3 * len(steps))) as figure:
+            axes = figure.subplots()
+            bars = axes.barh(range(len(steps)), [step.rows or 0 for _, step in steps], log=True)
+            axes.bar_label(bars, [f" {s.rows:,}" if s.rows else "" for _, s in steps], fontsize=8)
+            names = [label(branch + step.doing, 64) for branch, step in steps]
+            width = max(map(len, names))
+            names = [name.ljust(width) for name in names]
+            axes.set_yticks(range(len(steps)), names, family="monospace", fontsize=8)
+            axes.xaxis.set_major_formatter("{x:,.0f}")
+            axes.set_xlim(1, 20 * max(step.rows or 1 for _, step in steps))
+            axes.minorticks_off()
+            axes.invert_yaxis()
+            axes.set_xlabel("padded rows")

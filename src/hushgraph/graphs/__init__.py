@@ -1,0 +1,1 @@
+"""Graphs in the clear, and the readers for users' files."""

@@ -1,0 +1,67 @@
+"""The analyst's half of `match`. Only here do the servers' shares become rows."""
+
+import time
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from hushgraph.backends.columns import Array, Word, lanes_for, unpack_all, width_for
+from hushgraph.backends.session import Conversation, Host, Progress
+from hushgraph.core.plan import Explanation, Step
+from hushgraph.core.result import Leak, Result
+from hushgraph.matching.names import decode_names, pick_rows, send_picks
+from hushgraph.matching.request import Request
+
+
+def ask(
+    host: Host,
+    request: Request,
+    *,
+    names: Array | None = None,
+    memory_limit: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a request. An owner that still holds the `names` of the vertex numbers passes them."""
+    started = time.perf_counter()
+    asked = msgspec.to_builtins(request)
+    with host.open("matching", asked, memory_limit=memory_limit, progress=progress) as talk:
+        plan, _ = talk.receive()
+        leakage = [Leak(*leak) for leak in plan["leakage"]]
+        if request.explain:
+            return Explanation(Step.from_json(plan["plan"]), leakage, plan["stats"])
+        if request.count:
+            columns = ["count"]
+            values = [[int(talk.receive()[1]["count"][0]) // plan["multiple"]]]
+        else:
+            columns = list(request.shape.names)
+            values = _receive_rows(talk, plan, len(columns), names)
+        stats = {**talk.stats, "seconds": round(time.perf_counter() - started, 6)}
+        return Result(columns, values, leakage + talk.leakage, stats)
+
+
+def open_table(lanes: dict[str, Array], size: int, vertices: int) -> tuple[Array, list[Array]]:
+    """The flags and the vertex numbers in a table's packed columns."""
+    widths = [1, *[width_for(vertices)] * size]
+    words = [
+        Word(lanes[str(index)][None], sum(widths[i] for i in lane))
+        for index, lane in enumerate(lanes_for(widths))
+    ]
+    valid, *numbers = (word.parts[0] for word in unpack_all(words, widths))
+    return valid, numbers
+
+
+def _receive_rows(talk: Conversation, plan: Any, size: int, names: Array | None) -> list[list[Any]]:
+    found = []
+    while (message := talk.receive())[0]["more"]:
+        valid, numbers = open_table(message[1], size, plan["vertices"])
+        if not plan["owner"]:
+            send_picks(talk, pick_rows(valid, numbers, plan["vertices"]))
+        real = np.flatnonzero(valid)
+        found.append(np.stack([column[real] for column in numbers]))
+    rows = np.concatenate(found, axis=1)
+    if names is None:
+        present = np.zeros(plan["vertices"], bool)
+        present[rows] = True
+        names = decode_names(message[1], np.flatnonzero(present))
+    return [names[column].tolist() for column in rows]

@@ -1,0 +1,121 @@
+"""The owner's work: numbering the vertices, drawing the synopses and laying out the tables.
+
+Each of three tables is sorted by (root, leaf), with its null rows last:
+
+- `edges` lists every edge from both ends.
+- `ascending` lists it once, from its lower number.
+- `oriented` lists it once, from the end that a degeneracy order peels first. One edge can change
+  that whole order, so no size or boundary may come from it but the noisy degeneracy.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from hushgraph._native import matching as kernels
+from hushgraph.backends.columns import Array, width_for
+from hushgraph.backends.plain import Dataset, Plain, PlainWord
+from hushgraph.core.errors import InputError
+from hushgraph.graphs.graph import Graph
+from hushgraph.matching.layout import public_part
+from hushgraph.matching.names import encode_names
+from hushgraph.patterns import Pattern
+from hushgraph.privacy.noise import random_permutation
+from hushgraph.privacy.synopses import EVERY_SYNOPSIS, Drawing
+
+_MOST_ROWS = 200_000_000
+
+
+@dataclass(frozen=True, repr=False)
+class Encoded:
+    """A graph ready to upload, and the name of each vertex number."""
+
+    dataset: Dataset
+    names: Array
+
+
+def synopses_for(pattern: Pattern, plan: str) -> set[str]:
+    """The synopses worth drawing for a graph that will be asked just this one question."""
+    if plan == "stars":
+        return {"vertices", "edges", "max_degree", "index"}
+    wanted = {"vertices", "edges"}
+    if pattern.size == 2:
+        return wanted
+    if len(pattern.edges) == pattern.size * (pattern.size - 1) // 2:
+        return wanted | {"degeneracy"}
+    wanted |= {"max_degree", "wedges"} | ({"claws"} if pattern.size > 3 else set())
+    corners = combinations(range(pattern.size), 3)
+    if any(set(combinations(corner, 2)) <= set(pattern.edges) for corner in corners):
+        wanted |= {"triangles", "degeneracy"}
+    return wanted
+
+
+def encode(
+    graph: Graph,
+    *,
+    sizes: str,
+    epsilon: float,
+    delta: float,
+    vertices: int | None = None,
+    wanted: Collection[str] = EVERY_SYNOPSIS,
+    with_names: bool = True,
+) -> Encoded:
+    """`vertices` is a public bound on their number, which then needs no noise."""
+    drawing = Drawing(epsilon, delta, set(wanted) - ({"vertices"} if vertices else set()))
+    if not vertices:
+        vertices = max(2, drawing.bound("vertices", len(graph.names)))
+    elif vertices < len(graph.names):
+        raise InputError(
+            f"--vertices {vertices} is below the graph's {len(graph.names):,} vertices. "
+            "Give a public bound that is at least as large."
+        )
+    _check_size(vertices, "vertices")
+    numbers = random_permutation(vertices)[: len(graph.names)]
+    ends = numbers[graph.edges]
+    roots, leaves = np.divmod(np.sort((ends * vertices + ends[:, ::-1]).ravel()), vertices)
+    degrees = np.bincount(roots, minlength=vertices)
+    outward = _peeled_first(degrees, roots, leaves)
+    out_degrees = np.bincount(roots[outward], minlength=vertices)
+    true = {
+        "degeneracy": lambda: int(out_degrees.max()),
+        "triangles": lambda: kernels.count_triangles(_starts(out_degrees), leaves[outward]),
+    }
+    synopses = drawing.finish(degrees, true)
+    _check_size(synopses.edges, "edges")
+
+    secrets: dict[str, Plain] = {}
+    kept: dict[str, Any] = {"edges": slice(None), "ascending": roots < leaves, "oriented": outward}
+    for table, rows in kept.items():
+        size = synopses.edges * (2 if table == "edges" else 1)
+        for column, values in (("root", roots[rows]), ("leaf", leaves[rows])):
+            padded = np.pad(values.astype(np.uint32), (0, size - len(values)))
+            secrets[f"{table}.{column}"] = PlainWord(padded, width_for(vertices))
+        secrets[f"{table}.valid"] = PlainWord(np.arange(size) < len(values), 1)
+    names = np.full(vertices, "", object)
+    names[numbers] = graph.names
+    name_words = encode_names(names) if with_names else {}
+    public = public_part(synopses, sizes, len(name_words))
+    return Encoded(Dataset("graph", public, secrets | name_words, epsilon, delta), names)
+
+
+def _check_size(padded: int, what: str) -> None:
+    if padded > _MOST_ROWS:
+        raise InputError(
+            f"with its padding the graph has {padded:,} {what}, and the most is {_MOST_ROWS:,}.\n"
+            "Use a larger --epsilon, or a smaller --vertices."
+        )
+
+
+def _starts(degrees: Array) -> Array:
+    return np.concatenate([[0], np.cumsum(degrees)])
+
+
+def _peeled_first(degrees: Array, roots: Array, leaves: Array) -> Array:
+    """Which rows lead from the end that is peeled first. Their largest fan is the degeneracy."""
+    order = np.argsort(degrees, kind="stable")
+    rank = np.empty_like(order)
+    kernels.peel(_starts(degrees), leaves, order, rank)
+    return rank[roots] < rank[leaves]

@@ -1,0 +1,28 @@
+"""The public part of an uploaded graph, as the servers store it."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from hushgraph.core.errors import InputError
+from hushgraph.privacy.synopses import Synopses
+
+FORMAT = 1
+
+
+def public_part(synopses: Synopses, sizes: str, name_words: int) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "sizes": sizes,
+        "synopses": asdict(synopses),
+        "name_words": name_words,
+    }
+
+
+def read_synopses(public: Mapping[str, Any]) -> Synopses:
+    if public["format"] > FORMAT:
+        raise InputError(
+            f"the graph was uploaded in format {public['format']}, and the servers read up to "
+            f"{FORMAT}. Upgrade hushgraph on the servers."
+        )
+    return Synopses(**public["synopses"])

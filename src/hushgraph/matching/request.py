@@ -1,0 +1,57 @@
+"""What a client asks of the servers, and what a grant lets an analyst ask."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from hushgraph.core.errors import InputError, RefusedError
+from hushgraph.patterns import Pattern
+from hushgraph.patterns.symmetry import isomorphic
+
+
+class Shape(msgspec.Struct, frozen=True):
+    names: tuple[str, ...]
+    edges: tuple[tuple[int, int], ...]
+
+    @classmethod
+    def of(cls, pattern: Pattern) -> "Shape":
+        return cls(pattern.names, pattern.edges)
+
+    @property
+    def pattern(self) -> Pattern:
+        return Pattern(self.names, self.edges)
+
+
+class Request(msgspec.Struct, frozen=True):
+    """`title` is the pattern as the user spelled it, for messages. `names` asks for vertex names."""
+
+    shape: Shape
+    title: str = "the pattern"
+    count: bool = False
+    plan: Literal["auto", "stars"] = "auto"
+    explain: bool = False
+    yes: bool = False
+    names: bool = True
+
+
+class Rule(msgspec.Struct, frozen=True):
+    """A grant: the patterns that an analyst may match, in any spelling."""
+
+    shapes: tuple[Shape, ...]
+    titles: tuple[str, ...]
+    count_only: bool
+
+    def check(self, request: Request) -> None:
+        if not any(isomorphic(shape.pattern, request.shape.pattern) for shape in self.shapes):
+            raise RefusedError(
+                f"your grant does not cover {request.title}. It allows {', '.join(self.titles)}."
+            )
+        if self.count_only and not request.count:
+            raise RefusedError("your grant allows counts only. Add --count.")
+
+
+def read_request(request: Any) -> Request:
+    try:
+        return msgspec.convert(request, Request)
+    except msgspec.ValidationError as error:
+        raise InputError(f"the servers cannot read the request: {error}.") from None

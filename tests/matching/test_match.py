@@ -1,0 +1,97 @@
+"""`match` as users call it, on real servers."""
+
+import json
+
+import igraph
+import networkx as nx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hushgraph as hg
+from tests.matching.oracle import SEVEN, found, graphs, occurrences, patterns
+
+IN_COUNTS = {"k4": "K4", "wheel5": "W5", "k5": "K5"}
+FILES = {"dolphins": "dolphins/dolphins.gml", "euroroad": "euroroad/out.subelj_euroroad_euroroad"}
+
+
+def true_count(data, name, pattern):
+    return json.loads((data / "counts.json").read_text())[name][IN_COUNTS.get(pattern, pattern)]
+
+
+@pytest.mark.parametrize("sizes", ["hidden", "revealed"])
+@pytest.mark.parametrize("plan", ["auto", "stars"])
+@settings(max_examples=8)
+@given(graphs(), patterns(), st.booleans())
+def test_rows_equal_those_of_networkx(cluster, sizes, plan, edges, text, count):
+    # A large ε keeps the padding, and so the test, small.
+    graph = cluster.upload(edges, name="random", sizes=sizes, epsilon=100, replace=True)
+    result, expected = graph.match(text, plan=plan, count=count), occurrences(edges, text)
+    assert (result.rows == [(len(expected),)]) if count else (found(result, text) == expected)
+
+
+@settings(max_examples=10)
+@given(graphs(), patterns(most=4), st.sampled_from(["hidden", "revealed"]))
+def test_the_enclave_agrees(edges, text, sizes):
+    result = hg.match(edges, text, backend="enclave", sizes=sizes, epsilon=20)
+    assert found(result, text) == occurrences(edges, text)
+
+
+@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize(("sizes", "shapes"), [("revealed", SEVEN), ("hidden", SEVEN[:4])])
+def test_published_counts(cluster, data, name, sizes, shapes):
+    graph = cluster.upload(data / FILES[name], name="published", sizes=sizes, replace=True)
+    for pattern in shapes:
+        rows = graph.match(pattern).rows
+        assert len(rows) == len({*rows}) == true_count(data, name, pattern), pattern
+
+
+def test_powergrid_triangles_by_name(data):
+    result = hg.match(data / "powergrid/power.gml", "triangle")
+    graph = igraph.Graph.Read_GML(str(data / "powergrid/power.gml"))
+    expected = [sorted(str(int(graph.vs[v]["id"])) for v in t) for t in graph.list_triangles()]
+    assert sorted(map(sorted, result)) == sorted(expected)
+    assert len(result) == 651
+
+
+@pytest.mark.parametrize("pattern", ["triangle", "square"])
+def test_a_query_above_the_memory_limit_runs_in_partitions(cluster, pattern):
+    edges = list(nx.random_regular_graph(8, 3000 if pattern == "triangle" else 300, seed=1).edges)
+    graph = cluster.upload(edges, name="partitioned", replace=True)
+    whole = graph.match(pattern, explain=True).stats.peak_memory_bytes
+    limit = whole - (whole - 3 * 55_000_000) // 2
+    assert "partitions" in str(graph.match(pattern, explain=True, memory_limit=limit))
+    named = nx.Graph((str(u), str(v)) for u, v in edges)
+    size = 3 if pattern == "triangle" else 4
+    cycles = [cycle for cycle in nx.simple_cycles(named, size) if len(cycle) == size]
+    assert found(graph.match(pattern, memory_limit=limit), pattern) == found(cycles, pattern)
+    assert graph.match(pattern, count=True, memory_limit=limit).rows == [(len(cycles),)]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "options"),
+    [("triangle", {}), ("k4", {"count": True}), ("square", {}), ("wedge", {"plan": "stars"})],
+)
+def test_costing_predicts_the_traffic(cluster, pattern, options):
+    edges = list(nx.powerlaw_cluster_graph(300, 3, 0.5, seed=2).edges)
+    graph = cluster.upload(edges, name="costed", epsilon=8, replace=True)
+    predicted = graph.match(pattern, explain=True, **options)
+    measured = graph.match(pattern, **options)
+    assert measured.stats.bytes_sent == pytest.approx(predicted.stats.bytes_sent, rel=0.2)
+    assert [leak.what for leak in measured.leakage] == [leak.what for leak in predicted.leakage]
+
+
+def test_names_come_back_as_written(cluster):
+    names = ["007", "7", "NA", "C#", "名前", "=1+1", "x" * 100, "nul\0", "🙂"]
+    edges = list(zip(names, names[1:], strict=False))
+    result = cluster.upload(edges, name="names", replace=True).match("edge")
+    assert sorted(map(sorted, result)) == sorted(map(sorted, edges))
+
+
+def test_a_query_that_cannot_fit_is_refused_and_the_next_works(cluster):
+    graph = cluster.upload(nx.karate_club_graph(), name="refused", replace=True)
+    with pytest.raises(hg.RefusedError, match=r"'square' on this graph needs about .* --sizes"):
+        graph.match("square", memory_limit="10MB")
+    with pytest.raises(hg.RefusedError, match="--yes"):
+        graph.match("path8")
+    assert graph.match("triangle", count=True).rows == [(45,)]
