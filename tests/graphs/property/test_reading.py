@@ -219,6 +219,8 @@ def test_edges_may_have_ids_of_their_own(folder, name):
 def test_a_row_of_totals_gets_a_warning(folder, caplog):
     read_property_graph(folder({"A.csv": "id,x\n1,5\n2,5\n3,5\nTotal,15\n"}))
     assert "line 5, column 'id': 'Total' makes the column text" in caplog.text
+    read_property_graph(folder({"e.csv": "from,to\n1,2\n3,4\n1,all\n"}) / "e.csv")
+    assert "e.csv, line 4, column 'id': 'all' makes" in caplog.text
 
 
 def toml(text):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from hushgraph.core.errors import InputError
+from hushgraph.graphs.property.cells import Located
 from hushgraph.graphs.property.column import Column
 from hushgraph.graphs.property.graph import EdgeTable, NodeTable, PropertyGraph
 from hushgraph.graphs.property.inference import read_column
 from hushgraph.graphs.property.parts import DEFAULT_LABEL, DEFAULT_TYPE, EdgePart, NodePart, Parts
 from hushgraph.graphs.tables import Table, arrays
 from hushgraph.graphs.tables.numbers import shown
-from hushgraph.graphs.tables.table import by_position
 from hushgraph.graphs.tables.vocabulary import has_header_word
 
 # Each table is planned and padded by itself, so a column of labels must not make one for each row.
@@ -90,17 +91,24 @@ def _labels(cell: str) -> set[str]:
 
 def _named_nodes(parts: Parts, nodes: list[NodeTable]) -> dict[str, _Space]:
     """A node for each id that an edge names."""
-    ends: dict[str, list[Any]] = {}
+    ends: dict[str, list[tuple[Table, Any]]] = {}
     for part in parts.edges:
+        table = part.loaded.table
         for side, index, space in zip(_SIDES, part.ends, part.spaces, strict=True):
-            ends.setdefault(space or "", []).append(_ids(part.loaded.table, index, side))
+            ends.setdefault(space or "", []).append((table, _ids(table, index, side)))
     spaces = {}
     for name, columns in ends.items():
-        ids = pa.concat_arrays(columns).unique()
-        column = read_column(Table(name, ["id"], [ids], by_position()), 0, None, is_id=True)
+        ids = pa.concat_arrays([column for _, column in columns]).unique()
+        named = Located(name, ["id"], [ids], partial(_first_use, ids, columns))
+        column = read_column(named, 0, None, is_id=True)
         spaces[name] = _Space(ids, np.full(len(ids), len(nodes)), np.arange(len(ids)), len(nodes))
         nodes.append(NodeTable((name or DEFAULT_LABEL,), len(ids), {"id": column}))
     return spaces
+
+
+def _first_use(ids: Any, columns: Sequence[tuple[Table, Any]], row: int) -> str:
+    uses = ((table, arrays.equals(column, ids[row].as_py())) for table, column in columns)
+    return next(table.where(int(used.argmax())) for table, used in uses if used.any())
 
 
 def _ids(table: Table, index: int, role: str) -> Any:

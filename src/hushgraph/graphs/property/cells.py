@@ -13,6 +13,13 @@ from hushgraph.graphs.tables.numbers import shown
 SAMPLE = 1000
 
 
+class Located(Table):
+    """A table whose rows come from other tables, so that `locate` names the file too."""
+
+    def where(self, row: int) -> str:
+        return self.locate(int(row))
+
+
 class Cells:
     """The cells that are `present`: cell i of them holds `texts[codes[i]]`.
 

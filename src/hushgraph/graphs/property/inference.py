@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import note, warn
-from hushgraph.graphs.property.cells import SAMPLE, Cells
+from hushgraph.graphs.property.cells import SAMPLE, Cells, Located
 from hushgraph.graphs.property.column import Column, ColumnType
 from hushgraph.graphs.tables import Table, arrays
 from hushgraph.graphs.tables.numbers import (
@@ -278,9 +278,7 @@ def _times(cells: Cells, kind: ColumnType) -> Column:
         return cells.column(kind, np.zeros(0, np.int64))
     source = cells.source
     header = source.names and [source.names[cells.index]]
-    distinct = Table(source.place, header, [cells.texts], str, source.options)
-    distinct.where = cells.where  # type: ignore[assignment,method-assign]
-    times = distinct.times(0)
+    times = Located(source.place, header, [cells.texts], cells.where, source.options).times(0)
     if times.per_second is None:
         cells.require(np.zeros(1, bool), "is neither a date nor, with the rest, a Unix time")
     per_second = times.per_second or 1

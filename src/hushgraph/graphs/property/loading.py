@@ -2,7 +2,7 @@
 
 import glob
 from bisect import bisect_right
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from hushgraph.core.errors import InputError
 from hushgraph.core.text import counted
+from hushgraph.graphs.property.cells import Located
 from hushgraph.graphs.property.entries import READ_OPTIONS, Entry
 from hushgraph.graphs.property.fields import Field, read_field
 from hushgraph.graphs.property.folders import table_name
@@ -30,16 +31,6 @@ class Loaded:
     def fields(self) -> list[Field]:
         headers = self.table.names or [""] * self.table.width
         return [read_field(index, header) for index, header in enumerate(headers)]
-
-
-@dataclass(eq=False)
-class _Joined(Table):
-    pieces: list[Table] = field(default_factory=list)
-
-    def where(self, row: int) -> str:
-        starts = list(accumulate(map(len, self.pieces), initial=0))
-        piece = bisect_right(starts, row) - 1
-        return self.pieces[piece].where(row - starts[piece])
 
 
 def load(entry: Entry, folder: Path, options: ReadOptions) -> Loaded:
@@ -111,5 +102,12 @@ def _join(pieces: list[Table]) -> Table:
         for i in range(first.width)
     ]
     place = f"{first.place} and {counted(len(pieces) - 1, 'other file')}"
-    joined = _Joined(**vars(first), pieces=pieces)
-    return replace(joined, place=place, columns=columns, is_typed=typed)
+    starts = list(accumulate(map(len, pieces), initial=0))
+
+    def where(row: int) -> str:
+        piece = bisect_right(starts, row) - 1
+        return pieces[piece].where(row - starts[piece])
+
+    return replace(
+        Located(**vars(first)), place=place, columns=columns, locate=where, is_typed=typed
+    )
