@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     )
     from hushgraph.api.inspect import inspect
     from hushgraph.api.matching import match
+    from hushgraph.api.query import query, seal
     from hushgraph.api.releases import Release, estimate, release
     from hushgraph.api.views import Algorithm, PublicIndex, View
     from hushgraph.core.result import Result
@@ -42,7 +43,9 @@ __all__ = [
     "inspect",
     "local_cluster",
     "match",
+    "query",
     "release",
+    "seal",
     "serve",
     "set_budget",
 ]
@@ -66,6 +69,8 @@ _HOMES = {
     "Result": "core.result",
     "inspect": "api.inspect",
     "match": "api.matching",
+    "query": "api.query",
+    "seal": "api.query",
 }
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from decimal import Decimal
 
-from tests.query.support.evaluator import ranked_rows, window
+from tests.queries.support.evaluator import ranked_rows, window
 
 
 def canonical(value):

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from hushgraph.graphs.property import Column, ColumnType, EdgeTable, NodeTable, PropertyGraph
 from hushgraph.patterns.parameters import bind_parameters
 from hushgraph.patterns.parser import parse_query
-from tests.query.support.evaluator import count_matches
+from tests.queries.support.evaluator import count_matches
 
 MOST_MATCHES = 200
 

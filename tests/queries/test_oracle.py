@@ -9,11 +9,11 @@ from hypothesis import given, settings
 
 from hushgraph.patterns import syntax
 from hushgraph.patterns.parser import parse_query
-from tests.query.support.answers import check_answer
-from tests.query.support.creation import create
-from tests.query.support.evaluator import evaluate
-from tests.query.support.strategies import FEATURES, cases, random_graph, random_query
-from tests.query.support.tck import judge, read_scenarios, run_tck
+from tests.queries.support.answers import check_answer
+from tests.queries.support.creation import create
+from tests.queries.support.evaluator import evaluate
+from tests.queries.support.strategies import FEATURES, cases, random_graph, random_query
+from tests.queries.support.tck import judge, read_scenarios, run_tck
 
 
 def test_the_evaluator_gets_no_tck_scenario_wrong(data):
@@ -40,7 +40,7 @@ def test_the_tck_catches_a_wrong_answer(data, answer):
 
 def test_the_evaluator_agrees_with_ladybug(data):
     pytest.importorskip("ladybug")
-    from tests.query.support.ldbc import ladybug_answers, read_ldbc
+    from tests.queries.support.ldbc import ladybug_answers, read_ldbc
 
     graph = read_ldbc(data / "ldbc-snb")
     for text, rows in ladybug_answers(data / "ldbc-snb").items():

@@ -15,7 +15,7 @@ from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import unsupported
 from hushgraph.patterns.parameters import bind_parameters
 from hushgraph.patterns.parser import parse_query
-from tests.query.support.values import Node, Relationship, alike, compare, is_number, logic, rank
+from tests.queries.support.values import Node, Relationship, alike, compare, is_number, logic, rank
 
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 

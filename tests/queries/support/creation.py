@@ -9,7 +9,7 @@ import numpy as np
 from lark import Lark
 
 from hushgraph.graphs.property import Column, ColumnType, EdgeTable, NodeTable, PropertyGraph
-from tests.query.support.values import Node, Relationship
+from tests.queries.support.values import Node, Relationship
 
 _GRAMMAR = r"""
 script: (create | match | exclude | delete | unwind | "WITH" ("*" | NAME ("," NAME)*) | ";")*

@@ -9,8 +9,8 @@ from lark import LarkError
 
 from hushgraph import InputError, RefusedError
 from hushgraph.patterns.errors import UnsupportedError
-from tests.query.support.answers import bag
-from tests.query.support.creation import create, read_value, stored
+from tests.queries.support.answers import bag
+from tests.queries.support.creation import create, read_value, stored
 
 _STEP = re.compile(
     r"(?ms)^ *(?:Given|When|Then|And|(?=Examples:))(?P<text>[^\n]*)\n"

@@ -1,0 +1,296 @@
+"""Queries on property graphs."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hushgraph.api.hosts import BACKENDS, SIZES, limit_in_bytes, one_of, temporary_host
+from hushgraph.core.errors import InputError
+from hushgraph.core.notes import warn
+from hushgraph.core.result import Result
+
+if TYPE_CHECKING:
+    from hushgraph.backends.plain import Dataset, Plain
+    from hushgraph.backends.session import Host
+    from hushgraph.graphs.property import PropertyGraph
+    from hushgraph.patterns.syntax import Query
+    from hushgraph.queries.client import Options
+    from hushgraph.queries.planning.shape import Question
+
+PathLike = str | os.PathLike[str]
+
+_EPSILON, _DELTA = 2.0, 1e-6
+
+
+def query(
+    graph: Any,
+    text: str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    backend: str | None = None,
+    sizes: str | None = None,
+    epsilon: float | None = None,
+    delta: float | None = None,
+    key_file: PathLike | None = None,
+    explain: bool = False,
+    memory_limit: str | int | None = None,
+    yes: bool = False,
+    progress: Callable[[float, str], None] | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    label: str | int | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> Result:
+    """Answer an openCypher query on three local servers that never see the graph or the literals.
+
+    A whole node comes back as a dictionary of its `labels` and its `properties`.
+
+    Args:
+        graph: A folder of node and edge tables, a `graph.toml`, one edge file or data frame,
+            `{"nodes": {label: frame}, "edges": {type: frame}}`, or a file from `seal`.
+        text: The query.
+        parameters: The value of each `$name` in it.
+        backend: "enclave" runs constant-time code in this process instead. A sealed file needs it.
+        sizes: For a pattern with a cycle. "hidden", the default, pads its joins to noisy bounds,
+            and "revealed" lets the servers learn their true sizes.
+        epsilon, delta: What those bounds may give away of one edge. Default: 2 and 1e-6.
+        key_file: The key of a sealed file.
+        explain: Return the plan with its predicted cost and leakage, and run nothing.
+        memory_limit: For the three servers together, such as "8GB". Default: most of what is free.
+        yes: Run a query that is estimated to take over an hour.
+        progress: Called with the share that is done, and the stage that it is in.
+        source, target, label: For one edge table, the columns of its ends and of its types, by
+            header or by position from 1.
+        header, separator, encoding, decimal, date_order: How to read text files, where that is
+            not detected.
+
+    Raises:
+        InputError: The graph, the query or an option cannot be used.
+        RefusedError: The query would take too much memory or time, or a number would overflow.
+        ServerError: A server failed.
+    """
+    from hushgraph.queries.client import Options
+
+    question = _question(text, parameters)
+    if backend is not None:
+        one_of(backend, BACKENDS, "--backend")
+    if sizes is not None:
+        one_of(sizes, SIZES, "--sizes")
+    options = Options(sizes, bool(explain), limit_in_bytes(memory_limit), bool(yes), progress)
+    reading = {"source": source, "target": target, "label": label, "header": header}
+    reading |= {"separator": separator, "encoding": encoding}
+    reading |= {"decimal": decimal, "date_order": date_order}
+    if key_file is not None or _is_sealed(graph):
+        settled = {**reading, "epsilon": epsilon, "delta": delta}
+        return _on_sealed(graph, key_file, question, options, backend, settled)
+    privacy = _EPSILON if epsilon is None else epsilon, _DELTA if delta is None else delta
+    return _on_plain(graph, question, options, backend or "shares", privacy, reading)
+
+
+def seal(
+    graph: Any,
+    output: PathLike,
+    *,
+    key_file: PathLike,
+    sizes: str = "hidden",
+    epsilon: float = _EPSILON,
+    delta: float = _DELTA,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    label: str | int | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> None:
+    """Index a property graph and write it encrypted, for `query` to read inside an enclave.
+
+    Args:
+        output: The sealed file.
+        key_file: The key. If there is no such file, it is created with a new key.
+        sizes: "hidden" stores noisy bounds on degrees, to which cyclic patterns are padded.
+
+    The other arguments are as for `query`.
+    """
+    from hushgraph.backends import enclave
+
+    if _is_sealed(graph):
+        raise InputError(f"{graph} is already sealed. Seal the tables that it was made from.")
+    path = Path(output).expanduser()
+    if isinstance(graph, str | os.PathLike) and path.resolve() == Path(graph).resolve():
+        raise InputError(f"{path} is the graph itself. Give -o another name.")
+    dataset = prepare_upload(
+        graph,
+        sizes=sizes,
+        epsilon=epsilon,
+        delta=delta,
+        source=source,
+        target=target,
+        label=label,
+        header=header,
+        separator=separator,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+    )
+    enclave.seal(dataset, path, Path(key_file).expanduser())
+
+
+def query_on(
+    host: "Host",
+    text: str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    explain: bool = False,
+    memory_limit: str | int | None = None,
+    yes: bool = False,
+    progress: Callable[[float, str], None] | None = None,
+) -> Result:
+    """`query` on an uploaded graph."""
+    from hushgraph.queries.client import Options, ask_host
+
+    options = Options(None, bool(explain), limit_in_bytes(memory_limit), bool(yes), progress)
+    return ask_host(host, _question(text, parameters), options)
+
+
+def prepare_upload(
+    graph: Any,
+    *,
+    sizes: str = "hidden",
+    epsilon: float = _EPSILON,
+    delta: float = _DELTA,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    label: str | int | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> "Dataset":
+    """A graph with every column and index, since any query may be asked of it."""
+    from hushgraph.privacy.noise import check_privacy
+    from hushgraph.queries.storage import encoding as owner
+
+    one_of(sizes, SIZES, "--sizes")
+    check_privacy(epsilon, 0 if delta is None else delta)
+    options = {"header": header, "separator": separator, "encoding": encoding}
+    read = _read(graph, source, target, label, decimal=decimal, date_order=date_order, **options)
+    schema = owner.describe(read, sizes)
+    if sizes == "hidden":
+        schema = owner.with_degrees(read, schema, epsilon, delta)
+    return owner.encode(read, schema)
+
+
+def grant_rule(
+    public: Any, allow: Sequence[str], count_only: bool
+) -> tuple[Any, Mapping[str, "Plain"]]:
+    from hushgraph.patterns.parameters import parameter_names
+    from hushgraph.queries.grants import make_rule
+    from hushgraph.queries.planning.planner import make_plan
+    from hushgraph.queries.storage.schema import Schema
+
+    queries, schema = [_parse(text) for text in allow], Schema.from_json(public)
+    rule = make_rule(queries, count_only)
+    for parsed in queries:
+        for warning in make_plan(parsed, schema, schema.sizes).warnings:
+            warn(warning)
+        if names := ", ".join(f"${name}" for name in parameter_names(parsed)):
+            warn(f"the analyst can try every value of {names}, and so learn every such answer.")
+    return rule
+
+
+def _parse(text: str) -> "Query":
+    from hushgraph.patterns.parser import parse_query
+
+    if not isinstance(text, str):
+        raise InputError(
+            f"a query is text such as 'MATCH (n) RETURN count(*)', not a {type(text).__name__}."
+        )
+    return parse_query(text)
+
+
+def _question(text: str, parameters: Mapping[str, Any] | None) -> "Question":
+    from hushgraph.queries.planning.shape import ask
+
+    if parameters is not None and not isinstance(parameters, Mapping):
+        raise InputError("parameters are a dictionary, such as {'name': 'Ada'} for $name.")
+    return ask(_parse(text), {str(name): value for name, value in (parameters or {}).items()})
+
+
+def _read(graph: Any, source: Any, target: Any, label: Any, **options: Any) -> "PropertyGraph":
+    from hushgraph.graphs.property import read_property_graph
+    from hushgraph.graphs.tables.options import ReadOptions
+
+    return read_property_graph(
+        graph,
+        source_column=source,
+        target_column=target,
+        label=label,
+        options=ReadOptions(**options),
+    )
+
+
+def _is_sealed(graph: Any) -> bool:
+    from hushgraph.backends.enclave import is_sealed
+
+    return isinstance(graph, str | os.PathLike) and is_sealed(Path(graph).expanduser())
+
+
+def _on_sealed(
+    graph: Any,
+    key_file: PathLike | None,
+    question: "Question",
+    options: "Options",
+    backend: str | None,
+    settled: Mapping[str, Any],
+) -> Result:
+    from hushgraph.backends.enclave import EnclaveHost
+    from hushgraph.queries.client import ask_host
+
+    if not isinstance(graph, str | os.PathLike) or Path(graph).is_dir():
+        raise InputError("--key-file is for a file from 'hushgraph seal'. Leave it out.")
+    if key_file is None:
+        raise InputError(f"{graph} is sealed. Give its key with --key-file.")
+    if backend == "shares":
+        raise InputError("a sealed file is for --backend enclave. Servers take 'hushgraph upload'.")
+    for name in (name for name, value in settled.items() if value is not None):
+        flag = name.replace("_", "-")
+        raise InputError(f"--{flag} was settled when the graph was sealed. Leave it out.")
+    host = EnclaveHost.unseal(Path(graph).expanduser(), Path(key_file).expanduser())
+    return ask_host(host, question, options)
+
+
+def _on_plain(
+    graph: Any,
+    question: "Question",
+    options: "Options",
+    backend: str,
+    privacy: tuple[float, float],
+    reading: Mapping[str, Any],
+) -> Result:
+    """Only what this one query reads is shared, and noise is drawn only if it has a cycle."""
+    from hushgraph.privacy.noise import check_privacy
+    from hushgraph.queries import client
+    from hushgraph.queries.planning.planner import is_cyclic
+    from hushgraph.queries.storage import encoding as owner
+
+    check_privacy(*privacy)
+    # A plan needs no servers.
+    with temporary_host("enclave" if options.explain else backend) as take_in:
+        read = _read(graph, **reading)
+        schema = owner.describe(read, options.sizes or "hidden")
+        if schema.sizes == "hidden" and is_cyclic(question.shape.query, schema):
+            schema = owner.with_degrees(read, schema, *privacy)
+        job, expected = client.rehearse(question, schema, options, enclave=backend == "enclave")
+        if options.explain:
+            return client.explanation(job, expected)
+        host = take_in(owner.encode(read, schema, job.plan.reads()))
+        del read
+        return client.ask_host(host, question, options)

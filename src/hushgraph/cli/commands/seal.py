@@ -1,0 +1,60 @@
+"""`hushgraph seal`: index and encrypt a property graph for an enclave."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hushgraph.cli import options
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(seal)
+
+
+def seal(
+    graph: Annotated[
+        str,
+        typer.Argument(metavar="GRAPH", help="A folder of tables, a graph.toml or an edge file."),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The sealed file.")
+    ],
+    key_file: Annotated[
+        Path, typer.Option("--key-file", metavar="KEY", help="The key. It is created if missing.")
+    ],
+    sizes: options.Sizes = None,
+    epsilon: Annotated[
+        float, typer.Option("--epsilon", help="What the noisy bounds on degrees spend, once.")
+    ] = 2.0,
+    delta: Annotated[float, typer.Option("--delta", help="The δ that goes with it.")] = 1e-6,
+    source: options.Source = None,
+    target: options.Target = None,
+    label: options.Label = None,
+    header: options.Header = None,
+    separator: options.Separator = None,
+    encoding: options.Encoding = None,
+    decimal: options.DecimalMark = None,
+    date_order: options.DateOrder = None,
+) -> None:
+    """Index a property graph and encrypt it, for `query` in an enclave."""
+    from hushgraph.api.query import seal as write
+    from hushgraph.core.notes import note
+
+    write(
+        graph,
+        output,
+        key_file=key_file,
+        sizes=(sizes or options.SizesName.hidden).value,
+        epsilon=epsilon,
+        delta=delta,
+        source=source,
+        target=target,
+        label=label,
+        header=header,
+        separator=separator,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+    )
+    note(f"sealed {output}. Query it with --key-file {key_file}.")

@@ -1,0 +1,73 @@
+"""Following references from the rows of one table to those of another, in both directions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hushgraph.backends.columns import AnyColumn, Array, Number, Word, concatenate
+from hushgraph.backends.plain import Plain, PlainPermutation, PlainWord
+from hushgraph.backends.protocol import Backend, Permutation
+from hushgraph.operators.group import Groups, group
+
+
+@dataclass(frozen=True)
+class Index:
+    """How the rows of one table, such as edges, refer to the rows of another, such as nodes.
+
+    Each node is handed to its first edge alone and filled forward from there, so no step shows how
+    often it is referred to. Neither step sorts, and neither reveals anything.
+
+    Attributes:
+        used: Brings the nodes that have an edge to the front, in order.
+        groups: The edges, grouped by their node.
+    """
+
+    used: Permutation
+    groups: Groups
+
+    def spread(self, backend: Backend, columns: Sequence[AnyColumn]) -> list[AnyColumn]:
+        """For each edge, the values of its node."""
+        front = backend.permute(self.used, columns, len(self.groups.valid))
+        return self.groups.spread(backend, front)
+
+    def gather(self, backend: Backend, numbers: Sequence[Number]) -> list[Number]:
+        """For each node, the sums over its edges."""
+        return backend.unpermute(self.used, self.groups.sums(backend, numbers))
+
+
+def build_index(backend: Backend, valid: Word, references: Word, nodes: Sequence[range]) -> Index:
+    """The index of secret references. `nodes` are the rising numbers of the rows referred to.
+
+    Cost: one sort of the references, and one compaction of the nodes. Reveals: nothing.
+    """
+    groups, marks = _grouped(backend, valid, references, nodes)
+    return Index(backend.compaction(marks), groups)
+
+
+def referred_to(backend: Backend, valid: Word, references: Word, nodes: Sequence[range]) -> Word:
+    """A flag on each node to which a real row refers. The arguments are as for `build_index`."""
+    return _grouped(backend, valid, references, nodes)[1]
+
+
+def _grouped(
+    backend: Backend, valid: Word, references: Word, nodes: Sequence[range]
+) -> tuple[Groups, Word]:
+    groups, [distinct] = group(backend, valid, [references], min(sum(map(len, nodes)), len(valid)))
+    first = nodes[0].start
+    places = backend.to_number(distinct, 32) - first
+    marks = backend.marks(groups.valid, places, nodes[-1].stop - first)
+    return groups, concatenate([marks[run.start - first : run.stop - first] for run in nodes])
+
+
+def plain_index(references: Array, nodes: int) -> dict[str, Plain]:
+    """The parts of an index, made by whoever holds the references in the clear."""
+    order = np.argsort(references, kind="stable")
+    starts = np.diff(references[order], prepend=-1) != 0
+    unused = np.bincount(references, minlength=nodes) == 0
+    return {
+        "used": PlainPermutation(np.argsort(unused, kind="stable")),
+        "order": PlainPermutation(order),
+        "starts": PlainPermutation(np.argsort(~starts, kind="stable")),
+        "valid": PlainWord(np.arange(min(nodes, len(references))) < starts.sum(), 1),
+    }

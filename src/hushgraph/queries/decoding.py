@@ -1,0 +1,84 @@
+"""The opened columns of an answer, as Python values."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from hushgraph.backends.columns import Array
+from hushgraph.patterns import syntax as s
+from hushgraph.queries.storage import codes
+from hushgraph.queries.storage.schema import Schema
+from hushgraph.queries.values.constants import decode_numerals
+
+# For each kind of a value: its type, its scale, where it is present, and its words.
+Opened = list[tuple[str, int, Array, list[Array]]]
+
+
+class _Decoded(Sequence[Any]):
+    """A column that becomes Python objects when it is first read."""
+
+    def __init__(self, size: int, decode: Callable[[], list[Any]]) -> None:
+        self._size, self._decode = size, decode
+
+    @cached_property
+    def _values(self) -> list[Any]:
+        return self._decode()
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._values[index]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._values)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (self._values,)
+
+
+def decode_answer(
+    query: s.Query, schema: Schema, public: Any, columns: Mapping[str, Array]
+) -> list[Sequence[Any]]:
+    """A sequence for each item. A whole node is a dictionary of `labels` and `properties`."""
+    size, rest = public["size"], (columns[str(number)] for number in range(len(columns)))
+    decoded: list[Sequence[Any]] = []
+    for item, layout, keys in zip(query.items, public["layout"], public["keys"], strict=True):
+        values = [
+            [(name, scale, next(rest), [next(rest) for _ in range(n)]) for name, scale, n in kinds]
+            for kinds in layout
+        ]
+        if isinstance(item.expression, s.Variable):
+            decoded.append(_Decoded(size, partial(_nodes, schema, keys, values, size)))
+        else:
+            decoded.append(_Decoded(size, partial(_values, values[0], size)))
+    return decoded
+
+
+def _values(opened: Opened, size: int) -> list[Any]:
+    values: list[Any] = [None] * size
+    for name, scale, present, words in opened if size else ():
+        decode = decode_numerals if name == "numeral" else partial(codes.decode, name, scale)
+        if present.all():
+            # A constant comes as one row.
+            return decode(words) * (size // len(present))
+        rows = np.flatnonzero(present)
+        for row, value in zip(rows.tolist(), decode([word[rows] for word in words]), strict=True):
+            values[row] = value
+    return values
+
+
+def _nodes(schema: Schema, keys: list[str], values: list[Opened], size: int) -> list[Any]:
+    if not size:
+        return []
+    [(_, _, _, [numbers])], label_sets = values[0], schema.label_sets
+    properties = [_values(value, size) for value in values[1:]]
+    return [
+        {
+            "labels": list(label_sets[number]),
+            "properties": {k: v for k, v in zip(keys, row, strict=True) if v is not None},
+        }
+        for number, *row in zip(numbers.tolist(), *properties, strict=True)
+    ]

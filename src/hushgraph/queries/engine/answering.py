@@ -1,0 +1,92 @@
+"""ORDER BY, SKIP and LIMIT, and the columns that the client gets."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from hushgraph.backends.columns import Number, Word
+from hushgraph.backends.protocol import Permutation
+from hushgraph.patterns import syntax as s
+from hushgraph.patterns.errors import invalid
+from hushgraph.queries.engine.run import ANSWER_SIZE, Run
+from hushgraph.queries.planning.syntax import is_constant
+from hushgraph.queries.values.comparison import sort_key
+from hushgraph.queries.values.rows import Rows
+from hushgraph.queries.values.value import INTEGER, Value
+
+# Fetching a property by id costs about as much as carrying it on this many rows.
+_FETCH_COST = 8
+
+
+def answer(
+    run: Run, rows: Rows, *, in_front: bool, in_place: bool
+) -> tuple[int, list[list[Value]]]:
+    """The number of rows in the answer, and the values of each of the plan's outputs.
+
+    Args:
+        in_front: The real rows come first.
+        in_place: The rows are still a stored table's, where properties are cheap to fetch.
+    """
+    backend, query, needed = run.backend, run.plan.query, run.plan.needed
+    order = [key for key in query.order if not is_constant(key)]
+    paged = query.skip or query.limit
+    run.step("keep the rows of the answer", len(rows))
+    size = run.answer_size
+    if size is None:
+        size = run.reveal_size(_window(run, rows), ANSWER_SIZE)
+    kept = max(1, size)
+    if in_place and size * _FETCH_COST >= len(rows):
+        run.on(rows).load(needed)
+
+    def moved(permutation: Permutation, cut: int | None) -> Rows:
+        return rows.moved(partial(backend.permute, permutation, rows=cut), run.fetch, needed)
+
+    if not (order and paged):
+        if not in_front and size < len(rows):
+            rows = moved(backend.compaction(rows.valid), None if query.skip else kept)
+        elif kept < len(rows) and not query.skip:
+            rows = rows.moved(lambda columns: [c[:kept] for c in columns], run.fetch, needed)
+    if order:
+        run.step("sort the rows")
+        rows = moved(_sorting(run, rows, order), None if query.skip else kept)
+    if query.skip:
+        skipped = backend.less(backend.positions(len(rows)), _amount(run, rows, query.skip))
+        rows = moved(backend.compaction(~skipped), kept)
+    if not run.owner:
+        # The order in which rows were found shows which of them share a node.
+        rows = moved(backend.shuffle(len(rows)), None)
+        if order:
+            rows = moved(_sorting(run, rows, order), None)
+    run.step("fetch and compute the columns")
+    on = run.on(rows)
+    on.load([expression for output in run.plan.outputs for expression in output])
+    values = [[on.value(expression) for expression in output] for output in run.plan.outputs]
+    return size, [[v.holding([c[:size] for c in v.columns]) for v in output] for output in values]
+
+
+def _window(run: Run, rows: Rows) -> Number:
+    """How many rows SKIP and LIMIT leave."""
+    backend, query = run.backend, run.plan.query
+    count = backend.number(len(rows), 64) if rows.full else backend.count(rows.valid)
+    if query.skip:
+        skip = _amount(run, rows, query.skip)
+        some = backend.less(skip, backend.to_word(count, 64))
+        [count] = backend.mask(some, [count - backend.to_number(skip, 64)])
+    if query.limit:
+        limit = _amount(run, rows, query.limit)
+        cut = backend.less(limit, backend.to_word(count, 64))
+        [count] = backend.select(cut, [backend.to_number(limit, 64)], [count])
+    return count
+
+
+def _amount(run: Run, rows: Rows, amount: s.Expression) -> Word:
+    value = run.on(rows).value(amount)
+    if list(value.variants) != [INTEGER]:
+        raise invalid(amount.position, "SKIP and LIMIT take a whole number, 0 or more.")
+    return value.variants[INTEGER].words[0].field(0, 63)
+
+
+def _sorting(run: Run, rows: Rows, order: Sequence[s.SortKey]) -> Permutation:
+    on, words = run.on(rows), [~rows.valid]
+    for key, value in zip(order, on.values([key.expression for key in order]), strict=True):
+        words += [~word if key.descending else word for word in sort_key(on.place(key), value)]
+    return run.backend.sort(words)[0]

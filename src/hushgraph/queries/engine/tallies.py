@@ -1,0 +1,126 @@
+"""How many matches each row stands for, and sums over those matches, without listing them."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from hushgraph.backends.columns import Number, Word
+from hushgraph.backends.protocol import Backend
+from hushgraph.operators.integers import multiply_unsigned
+from hushgraph.queries.values.rows import Rows
+
+COUNT = "count"
+
+
+@dataclass(frozen=True)
+class Tally:
+    """For each row, a count of matches and some sums over them, modulo 2**64.
+
+    Attributes:
+        flag: Where it is clear, everything counts as zero. None if it is set on every row.
+        numbers: A missing `COUNT` is 1. A sum that is missing equals the count.
+        most: A public bound on the count.
+        zeroed: Whether the numbers hold a count, and are zero where the flag is clear.
+    """
+
+    flag: Word | None = None
+    numbers: Mapping[Hashable, Number] = field(default_factory=dict)
+    most: int = 1
+    zeroed: bool = False
+
+    @classmethod
+    def of(cls, rows: Rows, numbers: Mapping[Hashable, Number] | None = None) -> "Tally":
+        return cls(None if rows.full else rows.valid, numbers or {})
+
+
+class Counter:
+    """Arithmetic on tallies. Counts never wrap: one that reaches `cap` may stay at `cap`.
+
+    So a total below `cap` is exact, however large the counts grew on rows that lead to no match.
+    """
+
+    def __init__(self, backend: Backend, longest: int) -> None:
+        """`longest` is the most rows that are ever added together."""
+        self.backend = backend
+        self.cap = 1 << (63 - longest.bit_length())
+
+    def times(self, left: Tally, right: Tally) -> Tally:
+        """The tally of every pairing of a row's matches in two separate parts of a pattern."""
+        backend, sides = self.backend, (left, right)
+        flags = [side.flag for side in sides if side.flag is not None]
+        counts = [side for side in sides if COUNT in side.numbers]
+        numbers: dict[Hashable, Number] = {}
+        for own, other in (sides, sides[::-1]):
+            sums = {key: number for key, number in own.numbers.items() if key != COUNT}
+            if sums and COUNT in other.numbers:
+                factor = self._wide(other)
+                products = backend.multiply_each([(number, factor) for number in sums.values()])
+                sums = dict(zip(sums, products, strict=True))
+            numbers |= sums
+        most = left.most * right.most
+        if len(counts) == 1:
+            numbers[COUNT] = counts[0].numbers[COUNT]
+        elif counts and most >> 63:
+            words = [backend.to_word(self._wide(side), 64) for side in sides]
+            numbers[COUNT], most = self._capped(*multiply_unsigned(backend, *words)), self.cap
+        elif counts:
+            narrow = not most >> 32
+            factors = (s.numbers[COUNT].narrowed() if narrow else self._wide(s) for s in sides)
+            numbers[COUNT] = backend.multiply(*factors)
+        zeroed = bool(counts) and all(side.flag is None or side.zeroed for side in sides)
+        return Tally(backend.both(*flags) if flags else None, numbers, most, zeroed)
+
+    def with_room(self, tally: Tally, rows: int) -> Tally:
+        """The same tally, in which the counts of `rows` rows can be added."""
+        if COUNT not in tally.numbers or not tally.most * rows >> 32:
+            return tally
+        count, most = self._wide(tally), tally.most
+        if most * rows >> 63:
+            count, most = self._capped(count), self.cap
+        return replace(tally, numbers={**tally.numbers, COUNT: count}, most=most)
+
+    def settled(self, tally: Tally, rows: int) -> Tally:
+        """The same tally of `rows` rows, zeroed."""
+        backend, flag, numbers = self.backend, tally.flag, dict(tally.numbers)
+        if flag is not None and numbers and not tally.zeroed:
+            numbers = dict(zip(numbers, backend.mask(flag, list(numbers.values())), strict=True))
+        if COUNT not in numbers:
+            ones = backend.number(1, 32, rows) if flag is None else backend.to_number(flag, 32)
+            numbers[COUNT] = ones
+        return Tally(flag, numbers, tally.most, zeroed=True)
+
+    def total(self, tally: Tally, rows: int) -> Tally:
+        """One row for all `rows`."""
+        tally = self.settled(self.with_room(tally, rows), rows)
+        totals = {key: number.total() for key, number in tally.numbers.items()}
+        return Tally(None, totals, tally.most * rows)
+
+    def sum_of(self, totals: Sequence[Tally]) -> Number:
+        """The sum of some counts of one row, or `cap` if it is more."""
+        result = self.backend.number(0, 64)
+        for total in totals:
+            result += self._wide(self.with_room(total, len(totals)))
+        return self._capped(result) if sum(total.most for total in totals) > self.cap else result
+
+    def alive(self, tally: Tally) -> Word | None:
+        """A flag on the rows that stand for at least one match, or None if all must."""
+        if COUNT not in tally.numbers:
+            return tally.flag
+        some = ~self.backend.is_zero(self._word(tally))
+        return some if tally.flag is None or tally.zeroed else self.backend.both(tally.flag, some)
+
+    def widened(self, tally: Tally) -> Tally:
+        return replace(tally, numbers={**tally.numbers, COUNT: self._wide(tally)})
+
+    def _word(self, tally: Tally) -> Word:
+        return self.backend.to_word(tally.numbers[COUNT], tally.most.bit_length())
+
+    def _wide(self, tally: Tally) -> Number:
+        count = tally.numbers[COUNT]
+        return count if count.width == 64 else self.backend.to_number(self._word(tally), 64)
+
+    def _capped(self, count: Number, wrapped: Word | None = None) -> Number:
+        backend, bits = self.backend, self.cap.bit_length() - 1
+        large = ~backend.is_zero(backend.to_word(count, 64).field(bits, 64 - bits))
+        if wrapped is not None:
+            large = backend.either(large, wrapped)
+        return count - backend.mask(large, [count - self.cap])[0]

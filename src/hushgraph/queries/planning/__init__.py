@@ -1,0 +1,1 @@
+"""From a query to a plan, with nothing but public facts."""

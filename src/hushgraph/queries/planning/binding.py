@@ -1,0 +1,205 @@
+"""The patterns of a query, with the tables that each variable can range over.
+
+A variable-length relationship gives one pattern for each of its lengths. The query's matches are
+those of all its patterns together.
+
+Nothing here may follow the order of a set, or the spelling of a variable: three servers and a
+client must come to the same plan.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import combinations, count, product
+from math import prod
+from typing import NamedTuple
+
+from hushgraph.patterns import syntax as s
+from hushgraph.patterns.errors import unsupported
+from hushgraph.queries.planning.syntax import variables_in
+from hushgraph.queries.storage.schema import Schema
+
+_MOST_PATTERNS = 64
+_MOST_HOPS = 32
+
+
+class Arc(NamedTuple):
+    """An edge table, and which of its ends (0 for the source) is at the hop's left node."""
+
+    table: int
+    left_end: int
+
+
+@dataclass(eq=False)
+class Hop:
+    """One relationship of a pattern.
+
+    Attributes:
+        loop: Both ends are one variable. `right` is then a stand-in that nothing else uses.
+        conditions: Those on the relationship, or on it and its ends together.
+    """
+
+    name: str
+    left: str
+    right: str
+    arcs: list[Arc]
+    clause: int
+    loop: bool = False
+    conditions: list[s.Expression] = field(default_factory=list)
+
+    @property
+    def variables(self) -> set[str]:
+        return {self.left, self.name, self.right}
+
+    @property
+    def tables(self) -> list[int]:
+        return sorted({arc.table for arc in self.arcs})
+
+    def other(self, node: str) -> str:
+        return self.right if node == self.left else self.left
+
+    def end_at(self, arc: Arc, node: str) -> int:
+        return arc.left_end ^ (node != self.left)
+
+
+@dataclass
+class Pattern:
+    """Nodes and hops of fixed length.
+
+    Attributes:
+        nodes: Each node variable's tables, none of them empty.
+        filters: The conditions on each single node.
+        checks: The conditions that only a whole match can settle.
+        merged: For the variables that a hop of length 0 made one with another, that other.
+    """
+
+    nodes: dict[str, list[int]]
+    hops: list[Hop]
+    filters: dict[str, list[s.Expression]]
+    checks: list[s.Expression]
+    merged: dict[str, str]
+
+
+def bind(query: s.Query, schema: Schema) -> list[Pattern]:
+    """The patterns that the schema does not rule out."""
+    steps = [r for match in query.matches for path in match.paths for r in path.relationships]
+    lengths = [range(low, high + 1) for low, high in (step.hops or (1, 1) for step in steps)]
+    for index, step in enumerate(steps):
+        if sum(choices.stop - 1 for choices in lengths[: index + 1]) > _MOST_HOPS:
+            raise unsupported(step.position, f"a pattern of more than {_MOST_HOPS} hops")
+        if prod(map(len, lengths[: index + 1])) > _MOST_PATTERNS:
+            construct = f"a pattern with more than {_MOST_PATTERNS} combinations of lengths"
+            raise unsupported(step.position, construct, "Narrow the ranges.")
+    numbers = count(1)
+    patterns = [_Binder(query, schema, numbers).pattern(iter(each)) for each in product(*lengths)]
+    return [pattern for pattern in patterns if all(pattern.nodes.values())]
+
+
+class _Binder:
+    def __init__(self, query: s.Query, schema: Schema, numbers: Iterator[int]) -> None:
+        self.query, self.schema = query, schema
+        self.nodes: dict[str, list[int]] = {}
+        self.hops: list[Hop] = []
+        self.conditions: list[s.Expression] = []
+        self.merged: dict[str, str] = {}
+        taken = {getattr(part, "variable", None) for part in s.walk(query)}
+        # Each pattern has names of its own, so that a name never stands for two kinds of thing.
+        self.fresh = (name for number in numbers if (name := f"_{number}") not in taken)
+
+    def pattern(self, lengths: Iterator[int]) -> Pattern:
+        for clause, match in enumerate(self.query.matches):
+            for path in match.paths:
+                nodes = [self.node(node) for node in path.nodes]
+                for index, step in enumerate(path.relationships):
+                    self.relationship(step, nodes[index], nodes[index + 1], next(lengths), clause)
+            self.conditions += s.conjuncts(match.where)
+        self.merged = {name: self.survivor(name) for name in self.merged}
+        for hop in self.hops:
+            hop.left, hop.right = self.survivor(hop.left), self.survivor(hop.right)
+            if hop.left == hop.right:
+                hop.loop, hop.right = True, self.node(s.NodePattern(None))
+                ends = [self.schema.edges[table].ends for table in hop.tables]
+                hop.arcs = [Arc(t, 0) for t, (a, b) in zip(hop.tables, ends, strict=True) if a == b]
+        while self.narrow():
+            pass
+        return self.place_conditions()
+
+    def node(self, node: s.NodePattern) -> str:
+        name = self.survivor(node.variable or next(self.fresh))
+        tables = self.schema.nodes
+        self.nodes[name] = [
+            number
+            for number in self.nodes.get(name, range(len(tables)))
+            if tables[number].size and all(set(g) & set(tables[number].labels) for g in node.labels)
+        ]
+        self.inline(name, node.properties)
+        return name
+
+    def relationship(
+        self, step: s.RelationshipPattern, left: str, right: str, length: int, clause: int
+    ) -> None:
+        if not length:
+            left, right = self.survivor(left), self.survivor(right)
+            if left != right:
+                tables = self.nodes.pop(right)
+                self.nodes[left] = [table for table in self.nodes[left] if table in tables]
+                self.merged[right] = left
+            return
+        arcs = [
+            Arc(number, end)
+            for number, table in enumerate(self.schema.edges)
+            if table.size and (not step.types or table.type in step.types)
+            for end in {"out": [0], "in": [1], "both": [0, 1]}[step.direction]
+        ]
+        stops = [left, *(self.node(s.NodePattern(None)) for _ in range(length - 1)), right]
+        for index in range(length):
+            name = (None if step.hops else step.variable) or next(self.fresh)
+            self.hops.append(Hop(name, stops[index], stops[index + 1], arcs, clause))
+            self.inline(name, step.properties)
+
+    def inline(self, name: str, entries: tuple[s.Entry, ...]) -> None:
+        for entry in entries:
+            at = entry.position
+            own = s.Property(name, entry.key, position=at)
+            self.conditions.append(s.Comparison("=", own, entry.value, position=at))
+
+    def survivor(self, name: str) -> str:
+        while name in self.merged:
+            name = self.merged[name]
+        return name
+
+    def narrow(self) -> bool:
+        """Drop the tables that no neighbour can meet, and say whether there were any."""
+        before = sum(map(len, self.nodes.values()))
+        for hop in self.hops:
+            meeting = {
+                arc: (ends[arc.left_end], ends[1 - arc.left_end])
+                for arc in hop.arcs
+                for ends in [self.schema.edges[arc.table].ends]
+            }
+            left, right = self.nodes[hop.left], self.nodes[hop.right]
+            hop.arcs = [arc for arc, (a, b) in meeting.items() if a in left and b in right]
+            for side, node in enumerate((hop.left, hop.right)):
+                self.nodes[node] = sorted({meeting[arc][side] for arc in hop.arcs})
+        return sum(map(len, self.nodes.values())) < before
+
+    def place_conditions(self) -> Pattern:
+        """Give each condition to the smallest part of the pattern that can settle it."""
+
+        def renamed(part: s.Syntax) -> s.Syntax | None:
+            if isinstance(part, s.Variable):
+                return replace(part, name=self.survivor(part.name))
+            if isinstance(part, s.Property):
+                return replace(part, variable=self.survivor(part.variable))
+            return None
+
+        filters: dict[str, list[s.Expression]] = {name: [] for name in self.nodes}
+        checks: list[s.Expression] = []
+        places = [({name}, conditions) for name, conditions in filters.items()]
+        places += [(hop.variables, hop.conditions) for hop in self.hops]
+        for condition in self.conditions:
+            used = variables_in(condition := s.rewrite(condition, renamed))
+            next((own for known, own in places if used <= known), checks).append(condition)
+        for a, b in combinations(self.hops, 2):
+            if a.clause == b.clause and set(a.tables) & set(b.tables):
+                checks.append(s.Comparison("<>", s.Variable(a.name), s.Variable(b.name)))
+        return Pattern(self.nodes, self.hops, filters, checks, self.merged)

@@ -1,0 +1,61 @@
+"""Matching a query's labels, types and properties to the schema's spelling."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from hushgraph.core.text import did_you_mean
+from hushgraph.patterns import syntax as s
+from hushgraph.queries.planning.syntax import Amount
+from hushgraph.queries.storage.schema import Schema
+
+
+def resolve_names(query: s.Query, schema: Schema) -> tuple[s.Query, list[str]]:
+    """The query in the schema's spelling, and a warning for each name that it lacks."""
+    warnings: dict[tuple[str, str], str] = {}
+
+    def speller(noun: str, names: Iterable[str], effect: str) -> Callable[[str, s.Syntax], str]:
+        known = sorted(set(names))
+
+        def spell(name: str, part: s.Syntax) -> str:
+            if name in known:
+                return name
+            alike = [other for other in known if other.casefold() == name.casefold()]
+            problem = f"{part.position}: the graph has no {noun} {name!r}"
+            if not alike:
+                warnings.setdefault(
+                    (noun, name), f"{problem}, {effect}.{did_you_mean(name, known)}"
+                )
+            elif len(alike) > 1:
+                warnings.setdefault((noun, name), f"{problem}. Of {alike}, {alike[0]!r} is used.")
+            return alike[0] if alike else name
+
+        return spell
+
+    nothing = "so it matches nothing"
+    label = speller("label", (x for table in schema.nodes for x in table.labels), nothing)
+    kind = speller("relationship type", (table.type for table in schema.edges), nothing)
+    fields = [table.fields for table in schema.nodes] + [table.fields for table in schema.edges]
+    key = speller("property", (x for names in fields for x in names), "so it is null")
+
+    def entries(part: s.NodePattern | s.RelationshipPattern) -> tuple[s.Entry, ...]:
+        return tuple(
+            replace(entry, key=key(entry.key, entry), value=s.rewrite(entry.value, spelled))
+            for entry in part.properties
+        )
+
+    def spelled(part: s.Syntax) -> s.Syntax | None:
+        match part:
+            case s.Property():
+                return replace(part, key=key(part.key, part))
+            case s.Aggregate("sum" | "avg", s.Property(variable, name) as summed):
+                amount = Amount(variable, key(name, summed), position=summed.position)
+                return replace(part, argument=amount)
+            case s.NodePattern():
+                labels = tuple(tuple(label(x, part) for x in group) for group in part.labels)
+                return replace(part, labels=labels, properties=entries(part))
+            case s.RelationshipPattern():
+                types = tuple(kind(x, part) for x in part.types)
+                return replace(part, types=types, properties=entries(part))
+        return None
+
+    return s.rewrite(query, spelled), list(warnings.values())

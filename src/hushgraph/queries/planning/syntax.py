@@ -1,0 +1,40 @@
+"""The expressions that only this feature adds to a parsed query."""
+
+from dataclasses import dataclass
+
+from hushgraph.patterns import syntax as s
+
+
+@dataclass(frozen=True)
+class Slot(s.Expression):
+    """The place of a secret constant: the `number`th of the "literals" or the "parameters"."""
+
+    source: str
+    number: int
+
+
+@dataclass(frozen=True)
+class Amount(s.Property):
+    """A property that is summed. Floats that are short decimals are then read as those."""
+
+
+@dataclass(frozen=True)
+class Labels(s.Expression):
+    """A node's labels, as a position in the schema's `label_sets`."""
+
+    variable: str
+
+
+Stored = s.Property | Labels
+
+
+def variables_in(part: s.Syntax) -> set[str]:
+    return {
+        inner.name if isinstance(inner, s.Variable) else inner.variable
+        for inner in s.walk(part)
+        if isinstance(inner, s.Variable | Stored)
+    }
+
+
+def is_constant(part: s.Syntax) -> bool:
+    return not variables_in(part) and not s.has_aggregate(part)

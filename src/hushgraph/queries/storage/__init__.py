@@ -1,0 +1,1 @@
+"""A property graph as public facts and secret columns."""

@@ -1,0 +1,77 @@
+"""Values as unsigned words that order as the values do, and back. A null is all zeros.
+
+Anyone can encode a value without seeing the graph, so an analyst needs no help from the owner.
+"""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from hushgraph.backends.columns import Array
+
+_TOP = np.uint64(1 << 63)
+_DAY_BIAS = 1 << 23
+
+# UTF-8 has no byte 255, so raising each byte by one leaves zero for padding alone.
+_RAISED = bytes([*range(1, 256), 0])
+_LOWERED = bytes([255, *range(255)])
+
+
+def width_of(type_name: str) -> int:
+    """The bits in each of a type's words."""
+    return {"boolean": 1, "date": 24}.get(type_name, 64)
+
+
+def encode(type_name: str, values: Array) -> Array:
+    """The word for each value of any type but string, given as a `Column` holds it."""
+    if type_name == "boolean":
+        return values.astype(np.uint8)
+    if type_name == "date":
+        return (values + _DAY_BIAS).astype(np.uint32)
+    if type_name == "float":
+        size = np.abs(values).view(np.int64)
+        values = np.where(values < 0, -size, size)
+    return values.view(np.uint64) ^ _TOP
+
+
+def utf8(text: str) -> bytes:
+    return text.encode("utf-8", "surrogatepass")
+
+
+def words_for(texts: Sequence[bytes]) -> int:
+    """A power of two, so that the width says little about the longest string."""
+    return 1 << (max(1, -(-max(map(len, texts), default=0) // 8)) - 1).bit_length()
+
+
+def encode_strings(texts: Sequence[bytes], words: int) -> Array:
+    """A line for each word, and a column for each string."""
+    padded = np.array([text.translate(_RAISED) for text in texts], f"S{8 * words}")
+    return padded.view(">u8").reshape(len(texts), words).T.astype(np.uint64)
+
+
+def decode(type_name: str, scale: int, words: Sequence[Array]) -> list[Any]:
+    """The Python values of rows that are not null."""
+    if type_name == "string":
+        return _decode_strings(words)
+    [word] = words
+    if type_name == "boolean":
+        return word.astype(bool).tolist()
+    if type_name == "date":
+        return (word.astype(np.int64) - _DAY_BIAS).astype("datetime64[D]").tolist()
+    signed = (word ^ _TOP).view(np.int64)
+    if type_name == "timestamp":
+        return signed.astype("datetime64[us]").tolist()
+    if type_name == "float":
+        return np.copysign(np.abs(signed).view(np.float64), signed).tolist()
+    if type_name == "decimal":
+        return [Decimal(f"{units}E-{scale}") for units in signed.tolist()]
+    return signed.tolist()
+
+
+def _decode_strings(words: Sequence[Array]) -> list[str]:
+    padded = np.stack(words, axis=1).astype(">u8").view(f"S{8 * len(words)}")[:, 0]
+    texts = padded.tolist()
+    decoded = {raw: raw.translate(_LOWERED).decode("utf-8", "surrogatepass") for raw in set(texts)}
+    return [decoded[raw] for raw in texts]

@@ -1,0 +1,1 @@
+"""Typed secret values with nulls, and expressions on them."""

@@ -1,0 +1,164 @@
+"""Literals and parameters as slots of secret words, whose number depends on the type alone.
+
+A number's slot holds it in every form in which it can meet a column, since servers could not
+convert it without knowing its digits:
+
+- Its own word, if it is an integer or a float.
+- A numeral: its sign, exponent and digits, which order exactly as numbers do.
+- For floats and then for each decimal scale, a view: the greatest value of that type that is not
+  above the number, and two flags that say whether there is one, and whether it falls short.
+"""
+
+import math
+from collections.abc import Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hushgraph.backends.columns import Array, Word
+from hushgraph.backends.plain import PlainWord
+from hushgraph.backends.protocol import Backend
+from hushgraph.graphs.property.column import Column, ColumnType
+from hushgraph.patterns import syntax as s
+from hushgraph.patterns.errors import unsupported
+from hushgraph.queries.storage import codes
+from hushgraph.queries.values.value import Kind, Value, Variant
+
+MOST_SCALE = 38
+_STRING_WORDS = 64
+_DIGIT_WORDS, _DIGITS = 6, 18
+_MOST_EXPONENT = 5000
+_VIEWS = 2 + _DIGIT_WORDS
+_NUMBER_WORDS = _VIEWS + 2 * (MOST_SCALE + 2)
+_TOP = 1 << 63
+
+# A number that is only compared has the type "numeral", whatever its own.
+SLOT_WORDS = {
+    "null": 0, "boolean": 1, "date": 1, "timestamp": 1, "string": _STRING_WORDS,
+    "integer": _NUMBER_WORDS, "float": _NUMBER_WORDS, "numeral": _NUMBER_WORDS,
+}  # fmt: skip
+_TYPES: dict[type, str] = {
+    bool: "boolean", date: "date", datetime: "timestamp", int: "integer", float: "float",
+}  # fmt: skip
+
+
+class Constant(NamedTuple):
+    type: str
+    words: list[int]
+
+
+def constant(literal: s.Literal, *, compared: bool) -> Constant:
+    value: Any = literal.value
+    if value is None:
+        return Constant("null", [])
+    if isinstance(value, str):
+        if len(text := codes.utf8(value)) > 8 * _STRING_WORDS:
+            construct = f"a string of more than {8 * _STRING_WORDS} bytes"
+            raise unsupported(literal.position, construct, "Use STARTS WITH and its beginning.")
+        return Constant("string", codes.encode_strings([text], _STRING_WORDS)[:, 0].tolist())
+    name = _TYPES.get(type(value), "numeral")
+    own = 0 if name == "numeral" else _word(name, value)
+    if SLOT_WORDS[name] == 1:
+        return Constant(name, [own])
+    if value != value:
+        raise unsupported(literal.position, "NaN", "Use null.")
+    # A float stands for the decimal that it is written as, so 0.1 equals a stored 0.10.
+    exact = Decimal(repr(value)) if name == "float" and abs(value) < 2**53 else Decimal(value)
+    if exact.is_finite() and (
+        len(exact.as_tuple().digits) > _DIGIT_WORDS * _DIGITS and name != "float"
+    ) | (abs(exact.adjusted()) >= _MOST_EXPONENT):
+        raise unsupported(literal.position, "a number with so many digits", "Round it.")
+    words = [own, *_numeral(exact), *_float_view(value), *_exact_views(exact)]
+    return Constant("numeral" if compared else name, words)
+
+
+def as_secret(constants: Sequence[Constant]) -> PlainWord:
+    """All the slots in one column, and a last row so that it is never empty."""
+    return PlainWord(np.array([w for c in constants for w in c.words] + [0], np.uint64), 64)
+
+
+def secret_rows(types: Sequence[str]) -> int:
+    return sum(SLOT_WORDS[name] for name in types) + 1
+
+
+def read_slots(backend: Backend, types: Sequence[str], secret: Word) -> list[Value]:
+    """The values in a column from `as_secret`."""
+    values, start, always = [], 0, backend.word(1, 1)
+    for name in types:
+        slot = secret[start : (start := start + SLOT_WORDS[name])]
+        if name == "null":
+            values.append(Value({}))
+            continue
+        if name == "string":
+            words = tuple(slot[row : row + 1] for row in range(len(slot)))
+        else:
+            words = (
+                numeral(slot) if name == "numeral" else (slot[:1].field(0, codes.width_of(name)),)
+            )
+        kind = Kind(name)
+        values.append(
+            Value({kind: Variant(always, words)}, slot if kind.family == "number" else None)
+        )
+    return values
+
+
+def numeral(slot: Word) -> tuple[Word, ...]:
+    return tuple(slot[row : row + 1] for row in range(1, _VIEWS))
+
+
+def view(slot: Word, kind: Kind) -> list[Word]:
+    """The key that orders against (1, word, 0) as the number does against a value of `kind`."""
+    row = _VIEWS + (2 + 2 * kind.scale if kind.is_exact else 0)
+    flags = slot[row + 1 : row + 2]
+    return [flags.field(1), slot[row : row + 1], flags.field(0)]
+
+
+def decode_numerals(words: Sequence[Array]) -> list[Decimal]:
+    values = []
+    for row in zip(*(word.tolist() for word in words), strict=True):
+        negative = row[0] < _TOP
+        exponent, *groups = ((1 << 64) - 1 - word if negative else word for word in row)
+        digits = "".join(f"{group:0{_DIGITS}}" for group in groups).rstrip("0")
+        value = Decimal(f"0.{digits}E{exponent - _TOP - _MOST_EXPONENT + 1}" if digits else 0)
+        values.append(value.copy_negate() if negative else value)
+    return [Decimal(f"{v:f}" + ("" if v % 1 else ".0")) if abs(v) < 1e20 else v for v in values]
+
+
+def _word(name: str, value: Any) -> int:
+    return int(codes.encode(name, Column.of(ColumnType(name), [value]).values)[0])
+
+
+def _numeral(value: Decimal) -> list[int]:
+    if not value:
+        return [_TOP] + [0] * _DIGIT_WORDS
+    exponent = value.adjusted() if value.is_finite() else _MOST_EXPONENT
+    digits = "".join(map(str, value.as_tuple().digits)).ljust(_DIGIT_WORDS * _DIGITS, "0")
+    groups = [int(digits[_DIGITS * i : _DIGITS * (i + 1)]) for i in range(_DIGIT_WORDS)]
+    words = [_TOP + _MOST_EXPONENT + exponent, *groups]
+    return words if value > 0 else [(1 << 64) - 1 - word for word in words]
+
+
+def _float_view(value: int | float | Decimal) -> list[int]:
+    """An integer is compared exactly. A decimal becomes the nearest float."""
+    nearest = float(value)
+    if type(value) is not int or nearest == value:
+        return [_word("float", nearest), 0b10]
+    return [
+        _word("float", math.nextafter(nearest, -math.inf) if nearest > value else nearest),
+        0b11,
+    ]
+
+
+def _exact_views(value: Decimal) -> list[int]:
+    exact = Fraction(value) if value.is_finite() else Fraction(2**64 if value > 0 else -(2**64))
+    words = []
+    for scale in range(MOST_SCALE + 1):
+        units, rest = divmod(exact.numerator * 10**scale, exact.denominator)
+        if units < -_TOP:
+            words += [0, 0b00]
+        else:
+            words += [min(units, _TOP - 1) + _TOP, 0b10 | (rest > 0 or units >= _TOP)]
+    return words

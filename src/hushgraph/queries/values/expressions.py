@@ -1,0 +1,119 @@
+"""Expressions on secret rows, with openCypher's three-valued logic."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from hushgraph.backends.columns import Word
+from hushgraph.backends.protocol import Backend
+from hushgraph.patterns import syntax as s
+from hushgraph.patterns.errors import unsupported
+from hushgraph.queries.planning.syntax import Slot, Stored
+from hushgraph.queries.values.arithmetic import Place, calculate
+from hushgraph.queries.values.comparison import equals, is_less, starts_with, truth
+from hushgraph.queries.values.rows import Rows
+from hushgraph.queries.values.value import BOOLEAN, Value, any_one, fill, present
+
+
+class Evaluator:
+    """Computes expressions on one table of rows. It reveals nothing."""
+
+    def __init__(self, backend: Backend, slots: Mapping[str, Sequence[Value]], rows: Rows) -> None:
+        self.backend, self.slots, self.rows = backend, slots, rows
+
+    def place(self, part: s.Syntax) -> Place:
+        return Place(self.backend, self.rows.valid, part.position)
+
+    def values(self, expressions: Sequence[s.Expression]) -> list[Value]:
+        """Each expression's value on every row. A variable's properties are fetched together."""
+        self.load(expressions)
+        return [self.value(expression).filled(len(self.rows)) for expression in expressions]
+
+    def holds(self, conditions: Sequence[s.Expression]) -> Word:
+        """A flag on the rows where every condition is true."""
+        self.load(conditions)
+        true = self.backend.both(*(self._boolean(condition)[1] for condition in conditions))
+        return fill(true, len(self.rows))
+
+    def load(self, expressions: Iterable[s.Syntax]) -> None:
+        missing: dict[str, dict[Stored, None]] = {}
+        waiting = list(expressions)
+        while waiting:
+            if (part := waiting.pop()) in self.rows.values:
+                continue
+            if isinstance(part, Stored):
+                missing.setdefault(part.variable, {})[part] = None
+            waiting += s.children(part)
+        for variable, wanted in missing.items():
+            fetched = self.rows.fetch(self.rows, variable, list(wanted))
+            self.rows.values.update(zip(wanted, fetched, strict=True))
+
+    def value(self, expression: s.Expression) -> Value:
+        """The value of an expression whose properties are loaded. A constant has one row."""
+        if (known := self.rows.values.get(expression)) is not None:
+            return known
+        backend, place = self.backend, self.place(expression)
+        match expression:
+            case Slot(source, number):
+                return self.slots[source][number]
+            case s.Comparison(operator, s.Variable(left), s.Variable(right)):
+                same = backend.equal(self.rows.id_of(left), self.rows.id_of(right))
+                return truth(backend.word(1, 1), same if operator == "=" else ~same)
+            case s.Comparison(operator, left, right):
+                a, b = self.value(left), self.value(right)
+                if operator in (">", "<="):
+                    a, b = b, a
+                result = (equals if operator in ("=", "<>") else is_less)(place, a, b)
+                return self._not(result) if operator in ("<>", "<=", ">=") else result
+            case s.Logical(operator, operands):
+                return self._logic(operator, [self._boolean(operand) for operand in operands])
+            case s.Not(operand):
+                return self._not(truth(*self._boolean(operand)))
+            case s.IsNull(operand):
+                return truth(backend.word(1, 1), ~present(backend, self.value(operand)))
+            case s.In(operand, s.ListOf(options)):
+                return self._among(place, self.value(operand), options)
+            case s.StartsWith(operand, prefix):
+                return starts_with(backend, self.value(operand), self.value(prefix))
+            case s.Arithmetic(operator, left, right):
+                return calculate(place, operator, self.value(left), self.value(right))
+        raise unsupported(expression.position, f"a {type(expression).__name__} in this place")
+
+    def _boolean(self, expression: s.Expression) -> tuple[Word, Word]:
+        """Where a condition is not null, and where it is true."""
+        value = self.value(expression)
+        for kind in value.variants:
+            if kind != BOOLEAN:
+                remedy = "Compare it with something."
+                raise unsupported(expression.position, f"a {kind.family} as a condition", remedy)
+        return _parts(value) if value.variants else (self.backend.word(0, 1),) * 2
+
+    def _among(self, place: Place, value: Value, options: Sequence[s.Expression]) -> Value:
+        """An OR of equalities, taken a few at a time so that a long list needs little memory."""
+        results = [(self.backend.word(1, 1), self.backend.word(0, 1))]
+        for option in options:
+            results.append(_parts(equals(place, value, self.value(option))))
+            if len(results) > 32:
+                results = [_parts(self._logic("OR", results))]
+        return self._logic("OR", results)
+
+    def _logic(self, operator: str, operands: Sequence[tuple[Word, Word]]) -> Value:
+        backend = self.backend
+        trues = [true for _, true in operands]
+        if operator == "XOR":
+            known = backend.both(*(known for known, _ in operands))
+            return truth(known, backend.both(known, any_one(backend, trues)))
+        falses = [known ^ true for known, true in operands]
+        if operator == "AND":
+            true, false = backend.both(*trues), backend.either(*falses)
+        else:
+            true, false = backend.either(*trues), backend.both(*falses)
+        return truth(true ^ false, true)
+
+    @staticmethod
+    def _not(value: Value) -> Value:
+        known, true = _parts(value)
+        return truth(known, known ^ true)
+
+
+def _parts(boolean: Value) -> tuple[Word, Word]:
+    known, true = boolean.columns
+    return known, true
