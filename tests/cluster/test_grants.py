@@ -46,7 +46,7 @@ def test_an_analyst_may_do_nothing_else_whatever_their_settings_claim(servers, o
         lambda: ask(ana, "total"),
         lambda: squares(ana, "unseen"),
         lambda: squares(ana, "absent"),
-        lambda: ask(ana, "squares", feature="query"),
+        lambda: ask(ana, "squares", feature="queries"),
         lambda: ask(ana, "echo", None, "streams"),
         lambda: store(ana, "mine"),
         lambda: ana.drop("numbers"),

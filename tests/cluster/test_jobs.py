@@ -152,7 +152,7 @@ def test_an_unforeseen_error_names_its_server_and_only_the_owner_sees_its_text(
 
 def test_a_graph_is_searched_only_by_its_own_feature(owner):
     with pytest.raises(hg.InputError, match="only `hushgraph match`"):
-        ask(owner, "squares", feature="query")
+        ask(owner, "squares", feature="queries")
     with pytest.raises(hg.InputError, match=r"no graph 'numbrs'.*Did you mean 'numbers'"):
         squares(owner, "numbrs")
 

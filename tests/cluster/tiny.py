@@ -113,7 +113,7 @@ if __name__ == "__main__":
     import hushgraph
     from hushgraph.cli import main
 
-    for feature in ("matching", "query", "streams"):
+    for feature in ("matching", "queries", "streams"):
         sys.modules[f"hushgraph.{feature}.service"] = sys.modules[__name__]
     hushgraph.__version__ = os.environ.get("TINY_RELEASE", hushgraph.__version__)
     if "TINY_PROTOCOL" in os.environ:

@@ -70,7 +70,7 @@ def local_cluster() -> "Cluster":
 
 
 def _local_cluster(feature: str | None) -> "Cluster":
-    """The servers load `feature` ("matching", "query" or "streams") while they start."""
+    """The servers load `feature` ("matching", "queries" or "streams") while they start."""
     from hushgraph.cluster.local import LocalServers
 
     servers = LocalServers(feature)
@@ -116,9 +116,12 @@ class StoredGraph:
         """Find a pattern, with those options of `hushgraph.match` that an upload leaves open."""
         return _api_of("graph").match_on(self._cluster._host(self.name), pattern, **options)
 
-    def query(self, text: str, **options: Any) -> Result:
+    def query(
+        self, text: str, parameters: Mapping[str, Any] | None = None, **options: Any
+    ) -> Result:
         """Run a query, with those options of `hushgraph.query` that an upload leaves open."""
-        return _api_of("property-graph").query_on(self._cluster._host(self.name), text, **options)
+        host = self._cluster._host(self.name)
+        return _api_of("property-graph").query_on(host, text, parameters, **options)
 
 
 class Cluster:

@@ -23,7 +23,7 @@ from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.core.memory import peak_bytes, reset_peak
 from hushgraph.core.result import Leak
 
-_COMMAND_OF = {"matching": "match", "query": "query", "streams": "watch"}
+_COMMAND_OF = {"matching": "match", "queries": "query", "streams": "watch"}
 _PROGRESS_SECONDS = 0.05
 
 

@@ -9,7 +9,7 @@ Cost = Annotated[float, Meta(ge=0)]
 Layout = tuple[str, int]
 
 # The feature that answers questions about each kind of dataset.
-FEATURE_OF = {"graph": "matching", "property-graph": "query"}
+FEATURE_OF = {"graph": "matching", "property-graph": "queries"}
 # The version of a stored graph whose file cannot be read.
 DAMAGED = "damaged"
 
@@ -45,7 +45,7 @@ class Revoke(Message, frozen=True):
 class Run(Message, frozen=True):
     job: JobId
     graph: str | None
-    feature: Literal["matching", "query", "streams"]
+    feature: Literal["matching", "queries", "streams"]
     request: Any
     memory_limit: Annotated[int, Meta(gt=0)] | None
 
