@@ -4,6 +4,28 @@
 
 namespace hush::views {
 
+namespace {
+
+// Empty sets, left by finished searches. Zeroing a new one takes longer than most searches do.
+thread_local std::vector<VertexSet> spare_sets;
+constexpr size_t most_spare_sets = 24;
+
+}  // namespace
+
+Ball::Ball(const Graph& graph, bool level) : graph(graph), queued_(graph.unit && level) {
+    if (!spare_sets.empty()) {
+        seen_ = std::move(spare_sets.back());
+        spare_sets.pop_back();
+    }
+    seen_.cover(graph.size);
+}
+
+Ball::~Ball() {
+    if (seen_.moved_from() || spare_sets.size() == most_spare_sets) return;
+    clear();
+    spare_sets.push_back(std::move(seen_));
+}
+
 void Ball::push(int32_t index) {
     heap_.emplace_back(labels[index].distance, index);
     std::push_heap(heap_.begin(), heap_.end(), std::greater<>());
@@ -29,6 +51,12 @@ void Ball::improve(Vertex v, double distance, int32_t parent) {
 }
 
 int32_t Ball::find(Vertex v) {
+    if (scanned_ < 8 * (labels.size() - indexed_)) {
+        size_t at = 0;
+        while (labels[at].vertex != v) ++at;
+        scanned_ += at + 1;
+        return int32_t(at);
+    }
     if (slots_.size() < 2 * labels.size()) {
         for (shift_ = 26; size_t{1} << (32 - shift_) < 3 * labels.size() && shift_;) --shift_;
         slots_.assign(size_t{1} << (32 - shift_), -1);
@@ -50,7 +78,7 @@ void Ball::clear() {
     labels.clear();
     heap_.clear();
     slots_.clear();
-    head_ = 0;
+    head_ = indexed_ = scanned_ = 0;
 }
 
 bool Ball::level_fits(int64_t allowance) const {

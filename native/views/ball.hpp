@@ -16,13 +16,14 @@ struct Label {
 class Ball {
 public:
     // With `level`, every source starts at 0, so unit edges need a queue and no heap.
-    explicit Ball(const Graph& graph, bool level = true)
-        : graph(graph), queued_(graph.unit && level), seen_(graph.size) {}
+    explicit Ball(const Graph& graph, bool level = true);
+    Ball(Ball&&) = default;
+    ~Ball();
 
     void offer(Vertex v, double distance, int32_t parent) {
         if (!seen_.has(v)) {
-            seen_.add(v);
             labels.push_back({distance, v, parent});
+            seen_.add(v);
             if (!queued_) push(int32_t(labels.size() - 1));
         } else if (!queued_) {
             improve(v, distance, parent);
@@ -66,9 +67,10 @@ private:
     size_t head_ = 0, arcs_done_ = 0;  // The queue's first label, and how far its arcs were read.
     double level_ = -1;
     int64_t work_ = 0;
-    // Vertex to label, by open addressing. It catches up with `labels` only when it is asked.
+    // Vertex to label, by open addressing. It catches up with `labels` only once plain scans have
+    // cost as much as that would.
     std::vector<int32_t> slots_;
-    size_t indexed_ = 0;
+    size_t indexed_ = 0, scanned_ = 0;
     int shift_ = 0;
 };
 

@@ -13,7 +13,9 @@ constexpr double infinity = std::numeric_limits<double>::infinity();
 
 class VertexSet {
 public:
-    explicit VertexSet(size_t vertices) : words_(vertices / 64 + 1) {}
+    explicit VertexSet(size_t vertices = 0) { cover(vertices); }
+    void cover(size_t vertices) { words_.resize(std::max(words_.size(), vertices / 64 + 1)); }
+    bool moved_from() const { return words_.empty(); }
     bool has(Vertex v) const { return words_[uint32_t(v) / 64] >> (v & 63) & 1; }
     void add(Vertex v) { words_[uint32_t(v) / 64] |= uint64_t{1} << (v & 63); }
     void drop(Vertex v) { words_[uint32_t(v) / 64] &= ~(uint64_t{1} << (v & 63)); }

@@ -10,8 +10,8 @@ class Answers(Result):
     """A result that also knows which of its columns hold vertices, so that it can be drawn.
 
     Attributes:
-        links: Pairs of columns whose vertices a shortest path joins. With none, the rows are the
-            vertices of one subgraph.
+        links: Pairs of columns whose vertices a shortest path joins. With none, and no `start`,
+            the rows are the vertices of one subgraph.
         start: A vertex that a shortest path joins to the first column of every row.
     """
 

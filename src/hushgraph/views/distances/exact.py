@@ -13,8 +13,8 @@ from hushgraph.views.groups import Group, Root
 ROUNDING = 1 + 1e-14
 
 FIRST_BUDGET = 1024
-GROWTH = 3
-_ARCS_A_PROBE = 24
+GROWTH = 4
+_ARCS_A_PROBE = 12
 _BALLS_KEPT = 64
 
 
@@ -61,14 +61,16 @@ class Exact:
             radii = [ball.radius for ball in balls]
             horizon = math.inf if few or max(radii) > within else sum(radii)
             candidates = allowed if few and allowed is not None else native.reached(balls, allowed)
-            vertices, distances, finished = native.rank(
-                balls, candidates, k, within, min(ceiling, horizon), budget * width
-            )
-            if finished and (len(vertices) == k or horizon > ceiling or horizon == math.inf):
-                rows = [distances[i : i + width] for i in range(0, len(distances), width)]
-                return list(map(Root, map(sum, rows), vertices, rows))
-            if len(vertices) == k:
-                ceiling = min(ceiling, sum(distances[-width:]) * ROUNDING)
+            last = horizon > ceiling or horizon == math.inf
+            if last or len(candidates) >= k:
+                vertices, distances, finished = native.rank(
+                    balls, candidates, k, within, min(ceiling, horizon), budget * width
+                )
+                if finished and (last or len(vertices) == k):
+                    rows = [distances[i : i + width] for i in range(0, len(distances), width)]
+                    return list(map(Root, map(sum, rows), vertices, rows))
+                if len(vertices) == k:
+                    ceiling = min(ceiling, sum(distances[-width:]) * ROUNDING)
             budget *= GROWTH
 
     def nearest(self, group: Group, vertices: Vertices, within: float) -> tuple[Floats, Vertices]:
