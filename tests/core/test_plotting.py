@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from hushgraph import InputError
@@ -33,3 +35,11 @@ def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(plotting, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"hushgraph\[plot\]"):
         plotting.check_plot(tmp_path / "a.png")
+
+
+def test_a_layout_puts_a_path_on_a_line_and_keeps_parts_apart():
+    places = plotting.layout("abc", [("a", "b"), ("b", "c")])
+    assert math.dist(places["a"], places["c"]) == pytest.approx(2, abs=0.05)
+    assert abs(places["a"][1] - places["c"][1]) < 0.01
+    places = plotting.layout([1, 2, 3], [(1, 2)])
+    assert math.dist(places[1], places[3]) > 1.5 > math.dist(places[1], places[2])

@@ -1,16 +1,18 @@
-"""What every picture shares: the optional dependency, literal text and a file saved whole."""
+"""What every picture shares: the optional dependency, literal text, a layout, a whole file."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import warn
 from hushgraph.core.storage import replacing
 from hushgraph.core.text import printable
+
+Vertex = TypeVar("Vertex", bound=Hashable)
 
 _FORMATS = ("png", "svg", "pdf")
 _STYLE: dict[Any, Any] = {
@@ -63,6 +65,41 @@ def label(text: object, width: int = 40) -> str:
     """A user's text on one line of at most `width` characters, with control characters escaped."""
     shown = printable(str(text))
     return shown if len(shown) <= width else shown[: width - 1] + "…"
+
+
+def layout(
+    vertices: Sequence[Vertex], edges: Iterable[tuple[Vertex, Vertex]]
+) -> dict[Vertex, tuple[float, float]]:
+    """A point for each vertex, about one unit apart for each hop, by stress majorisation.
+
+    The same input gives the same points. The time is cubic, so it suits up to about 200 vertices.
+    """
+    import numpy as np
+
+    count, place = len(vertices), {vertex: i for i, vertex in enumerate(vertices)}
+    if count < 2:
+        return dict.fromkeys(vertices, (0.0, 0.0))
+    hops = np.full((count, count), np.inf)
+    for u, v in edges:
+        hops[place[u], place[v]] = hops[place[v], place[u]] = 1
+    for via in range(count):
+        hops = np.minimum(hops, hops[:, via, None] + hops[via])
+    hops = np.minimum(hops, hops[np.isfinite(hops)].max(initial=1) + 1)
+    pull = hops**-2 * (1 - np.eye(count))
+    inverse = np.linalg.pinv(np.diag(pull.sum(axis=1)) - pull)
+
+    def settled(seed: int) -> tuple[float, Any]:
+        points = np.random.default_rng(seed).normal(size=(count, 2))
+        for _ in range(100):
+            apart = np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 1e-9)
+            push = pull * hops / apart
+            points = inverse @ (np.diag(push.sum(axis=1)) - push) @ points
+        return float((pull * (apart - hops) ** 2).sum()), points
+
+    points = min(map(settled, range(6)), key=lambda tried: tried[0])[1]
+    # Turned so that the long axis lies along the page.
+    turned = points @ np.linalg.svd(points, full_matrices=False)[2].T
+    return {vertex: (x, y) for vertex, (x, y) in zip(vertices, turned.tolist(), strict=True)}
 
 
 def _reworded(warning: warnings.WarningMessage) -> str:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hushgraph.core.plotting import drawing, label
+from hushgraph.core.plotting import drawing, label, layout
 from hushgraph.views.algorithms.answers import Answers
-from hushgraph.views.columns import Floats, contains
+from hushgraph.views.columns import contains
 from hushgraph.views.combined import CombinedGraph
 from hushgraph.views.groups import Group
 
@@ -32,8 +32,9 @@ def plot_answers(graph: CombinedGraph, answers: Answers, path: Path) -> None:
     picture = _paths(graph, answers) if along_paths else _subgraph(graph, answers)
     passed = {v for edge in picture.edges for v in edge} - picture.found - picture.starts
     vertices = sorted(picture.starts | picture.found | passed)
-    places = dict(zip(vertices, _layout(vertices, picture.edges), strict=True))
+    places = layout(vertices, picture.edges)
     private = picture.edges & _private_edges(graph, by_length=bool(along_paths))
+    keywords = _keywords(answers)
     labelled = len(vertices) <= _MOST_LABELS
     with drawing(path, (9, 6.5)) as figure:
         from matplotlib.collections import LineCollection
@@ -57,7 +58,8 @@ def plot_answers(graph: CombinedGraph, answers: Answers, path: Path) -> None:
                 axes.scatter(x, y, area, colour, edgecolors="#333333", zorder=3, label=name)
         named = vertices if labelled else sorted({v for edge in private for v in edge})
         for vertex, name in zip(named[:_MOST_LABELS], graph.ids(named[:_MOST_LABELS]), strict=True):
-            _write(axes, label(name, 20), places[vertex])
+            carried = label(", ".join(keywords.get(name, ())), 30)
+            _write(axes, label(name, 20) + (carried and f" ({carried})"), places[vertex])
         axes.set_title(label(answers.title, 70) + picture.part)
         axes.set_axis_off()
         axes.margins(0.06)
@@ -65,7 +67,16 @@ def plot_answers(graph: CombinedGraph, answers: Answers, path: Path) -> None:
             figure.legend(loc="outside lower center", ncols=5, frameon=False)
 
 
-def _write(axes: Any, text: str, place: Floats) -> None:
+def _keywords(answers: Answers) -> dict[str, list[str]]:
+    """The keywords that each vertex stands for. They are the names of the columns that hold it."""
+    keywords: dict[str, list[str]] = {}
+    for column in sorted({column for link in answers.links for column in link} - {0}):
+        for name in {row[column] for row in answers}:
+            keywords.setdefault(name, []).append(answers.columns[column])
+    return keywords
+
+
+def _write(axes: Any, text: str, place: tuple[float, float]) -> None:
     box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
     axes.annotate(
         text, place, xytext=(0, 8), textcoords="offset points", ha="center", size=8, bbox=box
@@ -116,30 +127,3 @@ def _private_edges(graph: CombinedGraph, by_length: bool) -> set[tuple[int, int]
         public = graph.public.weights
         own[arcs >= 0] = weights[arcs >= 0] < (1 if public is None else public[arcs[arcs >= 0]])
     return set(zip(low[own].tolist(), high[own].tolist(), strict=True))
-
-
-def _layout(vertices: list[int], edges: set[tuple[int, int]]) -> Floats:
-    """Points whose distances follow the numbers of hops, by stress majorisation."""
-    count, place = len(vertices), {vertex: i for i, vertex in enumerate(vertices)}
-    if count < 2:
-        return np.zeros((count, 2))
-    hops = np.full((count, count), math.inf)
-    for u, v in edges:
-        hops[place[u], place[v]] = hops[place[v], place[u]] = 1
-    for via in range(count):
-        hops = np.minimum(hops, hops[:, via, None] + hops[via])
-    hops = np.minimum(hops, hops[np.isfinite(hops)].max(initial=1) + 1)
-    pull = hops**-2 * (1 - np.eye(count))
-    inverse = np.linalg.pinv(np.diag(pull.sum(axis=1)) - pull)
-
-    def settled(seed: int) -> tuple[float, Floats]:
-        points = np.random.default_rng(seed).normal(size=(count, 2))
-        for _ in range(100):
-            apart = np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 1e-9)
-            push = pull * hops / apart
-            points = inverse @ (np.diag(push.sum(axis=1)) - push) @ points
-        return float((pull * (apart - hops) ** 2).sum()), points
-
-    points = min(map(settled, range(6)), key=lambda tried: tried[0])[1]
-    # Turned so that the long axis lies along the page.
-    return points @ np.linalg.svd(points, full_matrices=False)[2].T
