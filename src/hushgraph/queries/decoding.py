@@ -39,6 +39,19 @@ class _Decoded(Sequence[Any]):
         return list, (self._values,)
 
 
+class _Typed(_Decoded):
+    """A column of one type, which Arrow takes whole."""
+
+    def __init__(self, size: int, opened: Opened) -> None:
+        super().__init__(size, partial(_values, opened, size))
+        [self._opened] = opened
+
+    def __arrow_array__(self, type: Any = None) -> Any:
+        array = codes.as_arrow(*self._opened)
+        # A constant comes as one row.
+        return array if len(array) == len(self) else array.take(np.zeros(len(self), np.int32))
+
+
 def decode_answer(
     query: s.Query, schema: Schema, public: Any, columns: Mapping[str, Array]
 ) -> list[Sequence[Any]]:
@@ -52,6 +65,8 @@ def decode_answer(
         ]
         if isinstance(item.expression, s.Variable):
             decoded.append(_Decoded(size, partial(_nodes, schema, keys, values, size)))
+        elif len(values[0]) == 1 and values[0][0][0] != "numeral":
+            decoded.append(_Typed(size, values[0]))
         else:
             decoded.append(_Decoded(size, partial(_values, values[0], size)))
     return decoded

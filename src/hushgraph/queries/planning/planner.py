@@ -145,7 +145,7 @@ def _output(item: s.Expression, schema: Schema, patterns: list[Pattern]) -> list
 
 def _doubts(query: s.Query, schema: Schema, patterns: list[Pattern]) -> Iterator[str]:
     if not patterns:
-        yield "no tables of the graph fit together as the pattern asks. Check its arrows and labels."
+        yield "no tables fit together as the pattern asks. Check its arrows and labels."
         return
     for part in dict.fromkeys(p for p in s.walk(query) if isinstance(p, s.Property)):
         if part.key not in _keys_of(schema, patterns, part.variable):
@@ -244,7 +244,8 @@ class _Planner:
                 for end in (hop.left, hop.right)
                 if end in reached
             ]
-            link = min(links, key=lambda link: (link.child not in reached, self.fanout(link)))
+            closed = [link for link in links if link.child in reached]
+            link = closed[0] if closed else min(links, key=self.fanout)
             waiting.remove(link.hop)
             if link.child not in reached:
                 reached.append(link.child)

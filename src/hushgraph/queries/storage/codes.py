@@ -55,19 +55,36 @@ def decode(type_name: str, scale: int, words: Sequence[Array]) -> list[Any]:
     """The Python values of rows that are not null."""
     if type_name == "string":
         return _decode_strings(words)
-    [word] = words
+    values = _as_numpy(type_name, words[0]).tolist()
+    return [Decimal(f"{units}E-{scale}") for units in values] if type_name == "decimal" else values
+
+
+def as_arrow(type_name: str, scale: int, present: Array, words: Sequence[Array]) -> Any:
+    """An Arrow array of all rows, made with no Python object for any of them."""
+    import pyarrow as pa
+
+    if type_name == "string":
+        padded = np.stack(words, axis=1).astype(">u8").view(np.uint8)
+        ends = np.concatenate([[0], np.count_nonzero(padded, axis=1).cumsum()])
+        kind, buffers = pa.large_string(), [ends, padded[padded != 0] - 1]
+    elif type_name == "decimal":
+        units = _as_numpy(type_name, words[0])
+        kind, buffers = pa.decimal128(38, scale), [np.stack([units, units >> 63], axis=1)]
+    else:
+        return pa.array(_as_numpy(type_name, words[0]), mask=None if present.all() else present == 0)
+    buffers.insert(0, np.packbits(present, bitorder="little"))
+    return pa.Array.from_buffers(kind, len(present), list(map(pa.py_buffer, buffers)))
+
+
+def _as_numpy(type_name: str, word: Array) -> Array:
     if type_name == "boolean":
-        return word.astype(bool).tolist()
+        return word.astype(bool)
     if type_name == "date":
-        return (word.astype(np.int64) - _DAY_BIAS).astype("datetime64[D]").tolist()
+        return (word.astype(np.int64) - _DAY_BIAS).astype("datetime64[D]")
     signed = (word ^ _TOP).view(np.int64)
-    if type_name == "timestamp":
-        return signed.astype("datetime64[us]").tolist()
     if type_name == "float":
-        return np.copysign(np.abs(signed).view(np.float64), signed).tolist()
-    if type_name == "decimal":
-        return [Decimal(f"{units}E-{scale}") for units in signed.tolist()]
-    return signed.tolist()
+        return np.copysign(np.abs(signed).view(np.float64), signed)
+    return signed.view("datetime64[us]") if type_name == "timestamp" else signed
 
 
 def _decode_strings(words: Sequence[Array]) -> list[str]:

@@ -134,5 +134,5 @@ def _check_room(key: str, field: Field, rows: int) -> None:
     if field.words > 8 and needed > default_memory_limit():
         raise RefusedError(
             f"the property {key!r} needs about {format_bytes(needed)}, as each string is padded to "
-            f"{8 * field.words:,} bytes.\nShorten its longest values, or leave it out in graph.toml."
+            f"{8 * field.words:,} bytes.\nShorten its longest values, or skip it in graph.toml."
         )

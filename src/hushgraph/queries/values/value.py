@@ -14,8 +14,8 @@ Move = Callable[[list[Word]], Sequence[Word]]
 class Kind(NamedTuple):
     """A `ColumnType` with a decimal's scale, or one of two more.
 
-    An "amount" is a float that is held as a decimal, to be summed. A "numeral" is a literal decimal,
-    whose scale is secret.
+    An "amount" is a float that is held as a decimal, to be summed. A "numeral" is a literal
+    decimal, whose scale is secret.
     """
 
     type: str
