@@ -6,9 +6,11 @@ import shutil
 import sys
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import hushgraph as hg
+from hushgraph.cluster.client.conversation import ClusterConversation
 from tests.support.cluster import Servers, wait_until
 from tests.support.command import hushgraph
 
@@ -93,6 +95,30 @@ def test_an_analyst_learns_no_join_size_that_the_servers_do(real, tmp_path):
     sizes = [leak.what for leak in own.leakage if leak.value and leak.what not in public]
     assert sizes
     assert not any(seen.get(what) for what in sizes)
+
+
+def names_opened_to(cluster, monkeypatch):
+    """Every vertex name that a client could piece together from what a query sends it."""
+    opened, receive = [], ClusterConversation.receive
+
+    def recording(conversation):
+        public, columns = receive(conversation)
+        opened.append(columns)
+        return public, columns
+
+    with monkeypatch.context() as patch:
+        patch.setattr(ClusterConversation, "receive", recording)
+        cluster.graph("payments").match("triangle")
+    words = [word for columns in opened for name, word in columns.items() if "name" in name]
+    rows = [row.tobytes().rstrip(b"\xff\0") for row in np.stack(words, axis=1)]
+    return {row.decode() for row in rows if row}
+
+
+def test_an_analyst_is_sent_the_names_in_the_answer_and_no_others(real, tmp_path, monkeypatch):
+    owner, answer = hg.connect(real.owner), {name for row in TRIANGLES for name in row}
+    folder = owner.grant("names", graph="payments", allow="k3", output=tmp_path / "n")
+    assert names_opened_to(hg.connect(folder), monkeypatch) == answer
+    assert names_opened_to(owner, monkeypatch) > answer
 
 
 def test_a_query_that_is_too_large_is_refused_and_the_next_one_works(real):

@@ -1,3 +1,4 @@
+import json
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -5,7 +6,7 @@ import numpy as np
 import pytest
 
 import hushgraph as hg
-from hushgraph.backends.plain import PlainNumber, PlainWord
+from hushgraph.backends.plain import Dataset, PlainNumber, PlainWord
 from hushgraph.cluster.client.call import Call, call
 from hushgraph.cluster.client.conversation import new_job
 from hushgraph.cluster.folders import PARTIES, Folder
@@ -31,6 +32,18 @@ def test_messages_far_larger_than_the_socket_buffers_go_round_the_ring(owner):
     with job(owner, "squares", "large") as talk:
         assert np.array_equal(talk.receive()[1]["squares"], numbers * numbers)
     owner.drop("large")
+
+
+def test_a_large_public_part_is_stored_and_sent_both_ways(servers, owner, tmp_path):
+    public = {f"column {index}": list(range(index, index + 100)) for index in range(1000)}
+    assert len(json.dumps(public, separators=",:")) > 400_000
+    owner._store("wide", Dataset("graph", public, {"values": PlainNumber(np.arange(3))}, 2, 0))
+    reader = analyst(servers, "wide", tmp_path / "wide", ["squares", "echo"], graph="wide")
+    assert ask(reader, "squares", "wide", padding=public) == (public, {"squares": [0, 1, 4]})
+    with job(reader, "echo", "wide") as talk:
+        talk.send(public)
+        assert talk.receive()[0] == public
+    owner.drop("wide")
 
 
 def test_a_failed_check_is_raised_in_the_client(owner):

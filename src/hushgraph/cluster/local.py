@@ -14,8 +14,9 @@ from pathlib import Path
 from hushgraph.cluster.folders import CONFIG, OWNER, PARTIES, Address, Holder
 
 _HOST = "127.0.0.1"
+# Loading makes no garbage worth collecting. `prepare_process` turns the collector on again.
 _PROGRAM = (
-    "import sys; sys.path.append(sys.argv[1]); "
+    "import gc, sys; gc.disable(); sys.path.append(sys.argv[1]); "
     "from hushgraph.cluster.server.child import main; main(*sys.argv[2:])"
 )
 _DAYS = 3650

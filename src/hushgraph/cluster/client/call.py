@@ -1,5 +1,6 @@
 """One request to all three servers, and finding out who is at fault when it fails."""
 
+import ssl
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -175,7 +176,7 @@ def ask_each(folder: Folder, request: Message) -> list[tuple[Any, float] | Excep
             transfer([channel], Watch(limit=folder.timeouts.answer))
             reply = channel.take().message
             if isinstance(reply, Done):
-                return reply.result, channel.expires
+                return reply.result, ssl.cert_time_to_seconds(channel.expires)
             raise _error(reply) if isinstance(reply, Failure) else channel.fault("did not reply")
 
     return on_each(PARTIES, ask)

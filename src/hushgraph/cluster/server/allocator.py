@@ -16,6 +16,7 @@ def keep_freed_memory() -> None:
     """Call once, before any thread starts."""
     # What is loaded by now stays for good, and need not slow down each collection.
     gc.freeze()
+    gc.enable()
     if _GLIBC:
         _LIBC.mallopt(_ARENA_MAX, 1)
         _LIBC.mallopt(_MMAP_THRESHOLD, 1 << 25)

@@ -66,7 +66,7 @@ class Channel:
 
     holder: Holder
     serial: str
-    expires: float
+    expires: str
 
     def __init__(
         self, connection: socket.socket, folder: Folder, name: str, party: int | None = None
@@ -180,7 +180,7 @@ class Channel:
             subject.get("organizationalUnitName", ""), subject.get("commonName", "")
         )
         self.serial = f"{int(str(certificate['serialNumber']), 16):x}"
-        self.expires = ssl.cert_time_to_seconds(str(certificate["notAfter"]))
+        self.expires = str(certificate["notAfter"])
         if self.party is not None and self.holder.party != self.party:
             raise self.fault(
                 f"has the wrong certificate: that of {self.holder}. "
