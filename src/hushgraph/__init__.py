@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from hushgraph.api.matching import match
     from hushgraph.api.query import query, seal
     from hushgraph.api.releases import Release, estimate, release
+    from hushgraph.api.streams import Watch, forget_watch, watch
     from hushgraph.api.views import Algorithm, PublicIndex, View
     from hushgraph.core.result import Result
 
@@ -36,9 +37,11 @@ __all__ = [
     "ServerError",
     "StoredGraph",
     "View",
+    "Watch",
     "budget",
     "connect",
     "estimate",
+    "forget_watch",
     "init_cluster",
     "inspect",
     "local_cluster",
@@ -48,6 +51,7 @@ __all__ = [
     "seal",
     "serve",
     "set_budget",
+    "watch",
 ]
 
 # Loaded on first use, so that a command pays only for the feature that it runs.
@@ -63,6 +67,9 @@ _HOMES = {
     "release": "api.releases",
     "budget": "api.budgets",
     "set_budget": "api.budgets",
+    "Watch": "api.streams",
+    "forget_watch": "api.streams",
+    "watch": "api.streams",
     "Algorithm": "api.views",
     "PublicIndex": "api.views",
     "View": "api.views",

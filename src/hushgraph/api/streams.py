@@ -1,0 +1,289 @@
+"""Alerts on a secret stream."""
+
+import os
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from hushgraph.api.cluster import Cluster, _local_cluster, connect
+from hushgraph.api.hosts import limit_in_bytes
+from hushgraph.cluster.folders import checked_name
+from hushgraph.core.errors import InputError
+from hushgraph.core.notes import note, warn
+from hushgraph.core.result import Record, Result
+
+if TYPE_CHECKING:
+    from hushgraph.graphs.tables import ReadOptions
+    from hushgraph.streams.frontend.alerts import Alert
+    from hushgraph.streams.frontend.journal import Journal
+    from hushgraph.streams.frontend.run import FrontEnd, Outcome
+    from hushgraph.streams.plan.encoding import Plan
+
+PathLike = str | os.PathLike[str]
+
+
+def watch(
+    stream: Any,
+    pattern: str | Sequence[str] | Mapping[str, str],
+    *,
+    window: str | float | timedelta | None = None,
+    window_edges: int | None = None,
+    batch: int = 1000,
+    interval: str | float | timedelta | None = None,
+    follow: bool = False,
+    vertex_labels: Any = None,
+    hide_volume: bool = False,
+    epsilon: float = 0.6,
+    delta: float = 1e-6,
+    memory_limit: str | int | None = None,
+    cluster: Cluster | PathLike | None = None,
+    name: str | None = None,
+    replace: bool = False,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    label: str | int | None = None,
+    time: str | int | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> "Watch":
+    """Find a pattern in a stream of edges, on three servers that see neither of them.
+
+    A match maps the pattern's vertices to distinct vertices and its edges to distinct edges, whose
+    newest time minus oldest time is below the window. Each is reported once.
+
+    >>> edges = [("ann", "bo", "PAY", 1), ("bo", "ann", "WIRE", 4), ("bo", "ann", "WIRE", 30)]
+    >>> list(watch(edges, "MATCH (a)-[:PAY]->(b)-[q]->(a) RETURN a, b, q.time", window=10))
+    [('ann', 'bo', 4)]
+
+    Args:
+        stream: A file, "-", a data frame, or any iterable of (source, target, label, time),
+            (source, target, time) or dictionaries. An iterator is read on a thread of its own.
+        pattern: `MATCH … WHERE … RETURN …`, or several in a list or by name in a dictionary.
+        window: A number in the stream's own unit, or a duration such as "90s", "1h" or "7d".
+        window_edges: A window of this many consecutive edges instead.
+        batch: The most edges that are sent at once.
+        interval: How long a live edge may wait for its batch, or with `hide_volume`, the time
+            between batches.
+        follow: Keep reading a file as it grows.
+        vertex_labels: A table or a dictionary of each vertex's label.
+        hide_volume: Send batches on a fixed clock, with a noisy number of dummy edges.
+        epsilon, delta: What the counts that the servers see may give away of one edge.
+        memory_limit: For the three servers together, such as "8GB". Default: most of what is free.
+        cluster: A `Cluster` or the owner's folder. Default: three servers on this machine.
+        name: Store the window under this name, and go on from where a watch of that name stopped.
+        replace: Start the named watch afresh.
+        source, target, label, time: Columns, by header or by position from 1.
+        header, separator, encoding, decimal, date_order: How to read text, if that is not detected.
+
+    Raises:
+        InputError: The stream, a pattern or an option cannot be used.
+        RefusedError: While iterating, if a batch would take too much memory.
+        ServerError: While iterating, if a server failed.
+    """
+    with ExitStack() as stack:
+        if cluster is None and name is not None:
+            raise InputError("--name needs --cluster: local servers keep nothing when they stop.")
+        if replace and name is None:
+            raise InputError("--replace starts a named watch afresh. Add --name, or leave it out.")
+        # Local servers load while this process does.
+        servers = stack.enter_context(_local_cluster("streams")) if cluster is None else cluster
+        servers = _owned(servers)
+
+        from hushgraph.graphs.stream import Reading, open_stream
+        from hushgraph.graphs.tables import ReadOptions
+        from hushgraph.streams.frontend.run import FrontEnd
+        from hushgraph.streams.frontend.settings import checked_settings
+        from hushgraph.streams.plan.encoding import plan_for
+
+        plan = plan_for(_named(pattern))
+        settings = checked_settings(
+            window, window_edges, batch, interval, hide_volume, epsilon, delta
+        )
+        limit = limit_in_bytes(memory_limit)
+        columns = _columns(plan, name is not None)
+        options = ReadOptions(header, separator, encoding, decimal, date_order)
+        labels = _vertex_labels(vertex_labels, plan, options)
+        given = {"source": source, "target": target, "label": label, "time": time}
+        reading = Reading(given, options, plan.needs_label, window is not None, plan.edge_columns)
+        edges = open_stream(stream, reading, follow)
+        journal = None if name is None else stack.enter_context(closing(_journal(servers, name)))
+        front = FrontEnd(plan, settings, edges, labels, journal, replace)
+        outcomes = stack.enter_context(closing(front.outcomes(servers._host(None), limit)))
+        return Watch(front, outcomes, columns, options, stack.pop_all())
+
+
+def forget_watch(name: str, *, cluster: Cluster | PathLike) -> None:
+    """Delete a named watch's window from the servers, and its journal from the owner's folder."""
+    from hushgraph.streams.frontend.run import forget
+
+    servers = _owned(cluster)
+    with closing(_journal(servers, name)) as journal:
+        forget(servers._host(None), journal)
+    note(f"the servers and the owner's folder hold nothing of the watch {name!r} now.")
+
+
+class Watch:
+    """A running watch, which `hushgraph.watch` gives. Iterating over it yields the alerts.
+
+    An alert is a tuple of the returned values, which also reads by column name, as in
+    `alert["q.time"]`. It has a stable `id`, the name of its `pattern`, and its `columns`.
+
+    The watch ends with its stream, on `close`, or on leaving its `with` block.
+
+    Attributes:
+        columns: Those of `batches`: `alert` (the id) if the watch has a name, `pattern` if there
+            are several, and then all that the patterns return.
+        resumed: Whether it goes on from an earlier run under its name.
+    """
+
+    def __init__(
+        self,
+        front: "FrontEnd",
+        outcomes: "Generator[Outcome, None, None]",
+        columns: list[str],
+        options: "ReadOptions",
+        resources: ExitStack,
+    ) -> None:
+        self.columns, self.resumed = columns, front.resumed
+        self._front, self._outcomes = front, outcomes
+        self._options, self._resources = options, resources
+        self._alerts: Iterator[Alert] = iter(())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> "Alert":
+        while (alert := next(self._alerts, None)) is None:
+            if (outcome := self._advance()) is None:
+                raise StopIteration
+            self._alerts = iter(outcome.alerts)
+        return alert
+
+    def __repr__(self) -> str:
+        return f"<Watch: {self.stats.alerts:,} alerts of {', '.join(self.columns)} so far>"
+
+    @property
+    def leakage(self) -> list[Record]:
+        """What the servers have learnt, summed up over the batches."""
+        return [Record(leak._asdict()) for leak in self._front.summary.lines()]
+
+    @property
+    def stats(self) -> Record:
+        """Those of a `Result` over all batches, and counts of edges, alerts and bad input."""
+        return Record(self._front.stats)
+
+    def batches(self) -> Iterator[Result]:
+        """Instead of single alerts, a result for each batch, with its own leakage and stats."""
+        while (outcome := self._advance()) is not None:
+            rows = [
+                {"alert": alert.id, "pattern": alert.pattern}
+                | dict(zip(alert.columns, alert, strict=True))
+                for alert in outcome.alerts
+            ]
+            values = [[row.get(column) for row in rows] for column in self.columns]
+            yield Result(self.columns, values, outcome.leakage, outcome.stats)
+
+    def delete_edge(self, source: Any, target: Any, *, label: Any = None, time: Any = None) -> None:
+        """Keep the live edges from `source` to `target` out of all later matches.
+
+        The servers learn how many edges are deleted, but not which. Called from the stream's own
+        generator, it acts at that point of the stream, and otherwise before the next batch.
+
+        Args:
+            label, time: Delete only the edges that have these.
+        """
+        from hushgraph.graphs.stream import PARTS
+        from hushgraph.graphs.tables import parse_time
+        from hushgraph.graphs.tables.cells import cell_text
+        from hushgraph.streams.frontend.pacing import Deletion
+
+        if time is not None:
+            order, mark = self._options.date_order, self._options.decimal or "."
+            time = parse_time(cell_text(time), order, mark).value * PARTS // 1
+        label = None if label is None else cell_text(label)
+        self._front.pacer.delete(Deletion(cell_text(source), cell_text(target), label, time))
+
+    def delete_vertex(self, vertex: Any) -> None:
+        """As `delete_edge`, for all live edges of a vertex, whose number the servers do not learn.
+
+        Edges that come later may have the vertex again.
+        """
+        from hushgraph.graphs.tables.cells import cell_text
+        from hushgraph.streams.frontend.pacing import Deletion
+
+        self._front.pacer.delete(Deletion(cell_text(vertex)))
+
+    def plot(self, path: PathLike) -> None:
+        """Draw the alerts so far over time, as .png, .svg or .pdf."""
+        self._front.timeline.draw(Path(path))
+
+    def close(self) -> None:
+        """Stop. A named watch repeats the batch in hand when it is started again."""
+        self._alerts = iter(())
+        self._resources.close()
+
+    def _advance(self) -> "Outcome | None":
+        outcome = None
+        try:
+            outcome = next(self._outcomes, None)
+        finally:
+            if outcome is None:
+                self.close()
+        return outcome
+
+
+def _owned(cluster: Cluster | PathLike) -> Cluster:
+    servers = cluster if isinstance(cluster, Cluster) else connect(cluster)
+    servers._require_owner("watch a stream")
+    return servers
+
+
+def _journal(servers: Cluster, name: str) -> "Journal":
+    from hushgraph.streams.frontend.journal import Journal
+
+    return Journal(servers._folder.path / "watches" / checked_name(name, "a watch"), name)
+
+
+def _named(pattern: Any) -> dict[str, str]:
+    texts = [pattern] if isinstance(pattern, str) else pattern
+    if isinstance(texts, Sequence):
+        texts = dict(enumerate(texts, 1))
+    if not isinstance(texts, Mapping) or {type(text) for text in texts.values()} != {str}:
+        raise InputError("a watch needs a pattern, such as 'MATCH (a)-[p]->(b) RETURN a, b'.")
+    return {str(name): text for name, text in texts.items()}
+
+
+def _columns(plan: "Plan", named: bool) -> list[str]:
+    own = ["alert"] * named + ["pattern"] * (len(plan.patterns) > 1)
+    returned = dict.fromkeys(item.name for each in plan.patterns for item in each.returned)
+    if taken := [column for column in own if column in returned]:
+        raise InputError(f"this watch adds a column {taken[0]!r} itself. Rename yours with AS.")
+    return [*own, *returned]
+
+
+def _vertex_labels(source: Any, plan: "Plan", options: "ReadOptions") -> dict[str, str]:
+    from hushgraph.graphs.stream import read_vertex_labels
+
+    wanted = plan.classes.vertex_labels
+    if source is None:
+        if wanted:
+            raise InputError(
+                f"the pattern names the vertex label {wanted[0]!r}. Give --vertex-labels a table "
+                "of each vertex and its label."
+            )
+        return {}
+    labels = read_vertex_labels(source, options, wanted)
+    if missing := sorted(set(wanted).difference(labels.values())):
+        warn(f"no vertex has the label {' or '.join(map(repr, missing))}. Labels match exactly.")
+    return labels

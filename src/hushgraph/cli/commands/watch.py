@@ -1,0 +1,240 @@
+"""`hushgraph watch`: alerts on a stream that no server sees, for a pattern that none sees."""
+
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hushgraph.cli import options
+from hushgraph.cli.options import Format
+from hushgraph.core.errors import InputError
+
+if TYPE_CHECKING:
+    from hushgraph.api.streams import Watch
+    from hushgraph.core.result import Result
+
+_WHOLE_FILES = (Format.parquet, Format.xlsx)
+_LEAST_WIDTH = 10
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(watch)
+
+
+def _option(flag: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(flag, help=text, metavar=metavar)
+
+
+def watch(
+    stream: Annotated[
+        str | None, typer.Argument(metavar="STREAM", help="A file of edges, or - for a pipe.")
+    ] = None,
+    patterns: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="PATTERN...",
+            help="Such as 'MATCH (a)-[p:PAY]->(b)-[q]->(a) WHERE p.time < q.time RETURN a, b'. "
+            "Several may be named, as in 'ring=MATCH …'.",
+        ),
+    ] = None,
+    window: Annotated[
+        str | None, _option("--window", "90s, 1h, 7d, or a number in the stream's unit.", "LENGTH")
+    ] = None,
+    window_edges: Annotated[
+        int | None, _option("--window-edges", "A window of this many edges instead.", "N")
+    ] = None,
+    batch: Annotated[int, _option("--batch", "The most edges sent at once.", "N")] = 1000,
+    interval: Annotated[
+        str | None,
+        _option(
+            "--interval",
+            "How long a live edge waits for its batch (0.25s), or with --hide-volume the time "
+            "between batches.",
+            "LENGTH",
+        ),
+    ] = None,
+    follow: Annotated[bool, _option("--follow", "Keep reading the file as it grows.")] = False,
+    vertex_labels: Annotated[
+        str | None, _option("--vertex-labels", "A table of each vertex and its label.", "FILE")
+    ] = None,
+    hide_volume: Annotated[
+        bool, _option("--hide-volume", "Send batches on a fixed clock, with dummy edges.")
+    ] = False,
+    epsilon: Annotated[float, _option("--epsilon", "What the noisy counts spend an edge.")] = 0.6,
+    delta: Annotated[float, _option("--delta", "The δ that goes with it.")] = 1e-6,
+    memory_limit: options.MemoryLimit = None,
+    cluster: options.ClusterFolder = None,
+    name: Annotated[
+        str | None, _option("--name", "Keep the watch on the cluster, and resume it.", "NAME")
+    ] = None,
+    replace: Annotated[bool, _option("--replace", "Start the named watch afresh.")] = False,
+    forget: Annotated[bool, _option("--forget", "Only delete the named watch.")] = False,
+    source: options.Source = None,
+    target: options.Target = None,
+    label: options.Label = None,
+    time: options.Time = None,
+    header: options.Header = None,
+    separator: options.Separator = None,
+    encoding: options.Encoding = None,
+    decimal: options.DecimalMark = None,
+    date_order: options.DateOrder = None,
+    output: options.Output = None,
+    form: options.OutputFormat = None,
+    plot: Annotated[
+        Path | None, _option("--plot", "At the end, draw the alerts over time.", "FILE")
+    ] = None,
+) -> None:
+    """Be alerted to a pattern in a stream, by servers that see neither."""
+    from hushgraph.api import streams
+    from hushgraph.cli.output import choose_format, show_leakage
+    from hushgraph.core.plotting import check_plot
+
+    if forget:
+        if stream or not name or not cluster:
+            raise InputError("--forget takes --name and --cluster, and no stream or pattern.")
+        streams.forget_watch(name, cluster=cluster)
+        return
+    if not stream or not patterns:
+        raise InputError(
+            "a watch needs a stream and a pattern, as in\n"
+            "hushgraph watch edges.csv 'MATCH (a)-->(b)-->(a) RETURN a, b' --window 1h"
+        )
+    chosen = choose_format(output, form)
+    if name and chosen in _WHOLE_FILES:
+        raise InputError(f"a crash would lose the alerts of a {chosen} file. Use CSV or JSON.")
+    if output and output.is_file() and Path(stream).is_file() and output.samefile(stream):
+        raise InputError(f"-o {output} would overwrite the stream. Give another file.")
+    if plot:
+        check_plot(plot)
+    running = streams.watch(
+        stream,
+        _by_name(patterns),
+        window=window,
+        window_edges=window_edges,
+        batch=batch,
+        interval=interval,
+        follow=follow,
+        vertex_labels=vertex_labels,
+        hide_volume=hide_volume,
+        epsilon=epsilon,
+        delta=delta,
+        memory_limit=memory_limit,
+        cluster=cluster,
+        name=name,
+        replace=replace,
+        source=source,
+        target=target,
+        label=label,
+        time=time,
+        header=header,
+        separator=separator,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+    )
+    try:
+        with running, _writer(running, output, chosen, durable=bool(name)) as write:
+            for result in running.batches():
+                write(result)
+    finally:
+        # Ctrl-C is how a watch of a live stream ends.
+        if running.stats.batches:
+            show_leakage(running.leakage)
+        if plot and (running.stats.batches or sys.exception() is None):
+            running.plot(plot)
+
+
+def _by_name(patterns: list[str]) -> dict[str, str]:
+    named: dict[str, str] = {}
+    for number, text in enumerate(patterns, 1):
+        found = re.match(r"\s*([\w.-]+)\s*=", text)
+        name = found[1] if found else str(number)
+        if name in named:
+            raise InputError(f"two patterns have the name {name!r}. Rename one.")
+        named[name] = text[found.end() :] if found else text
+    return named
+
+
+@contextmanager
+def _writer(
+    running: "Watch", path: Path | None, form: Format, durable: bool
+) -> Iterator[Callable[["Result"], None]]:
+    """Yield what writes a batch's alerts. A format that is a whole file is written at the end."""
+    from hushgraph.cli.output import emit, write_csv, write_json
+    from hushgraph.core.result import Result
+
+    if form in _WHOLE_FILES:
+        rows: list[tuple[Any, ...]] = []
+        try:
+            yield rows.extend
+        finally:
+            if rows or sys.exception() is None:
+                values = list(zip(*rows, strict=True)) or [[] for _ in running.columns]
+                emit(Result(running.columns, values), path, form)
+        return
+    with ExitStack() as stack:
+        file = stack.enter_context(_opened(path, running.resumed)) if path else sys.stdout.buffer
+        table = _Table(file, running.columns)
+
+        def write(result: Result) -> None:
+            if form is Format.json:
+                write_json(file, result)
+            elif form is Format.csv:
+                write_csv(file, result)
+            else:
+                table.write(result.rows)
+            file.flush()
+            if durable and path and len(result) and path.is_file():
+                os.fsync(file.fileno())
+
+        if form is Format.csv and not (path and path.is_file() and file.tell()):
+            write_csv(file, [running.columns])
+            file.flush()
+        yield write
+
+
+def _opened(path: Path, resumed: bool) -> IO[bytes]:
+    """A resumed watch adds to its file, less any line that a crash left half written."""
+    import mmap
+
+    try:
+        if not (resumed and path.is_file() and path.stat().st_size):
+            return path.open("wb")
+        with path.open("r+b") as file:
+            with mmap.mmap(file.fileno(), 0) as content:
+                whole = content.rfind(b"\n") + 1
+            file.truncate(whole)
+        return path.open("ab")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}.") from error
+
+
+class _Table:
+    """Aligned columns that widen as longer cells come, under a header with the first alert."""
+
+    def __init__(self, file: IO[bytes], columns: list[str]) -> None:
+        self._file, self._header = file, [columns]
+        self._widths = [_LEAST_WIDTH] * len(columns)
+
+    def write(self, rows: list[tuple[Any, ...]]) -> None:
+        from rich.cells import cell_len, set_cell_size
+
+        from hushgraph.cli.output import as_text
+        from hushgraph.core.text import printable
+
+        if not rows:
+            return
+        lines = [[printable(as_text(cell)) for cell in row] for row in (*self._header, *rows)]
+        for index, cells in enumerate(zip(*lines, strict=True)):
+            self._widths[index] = max(self._widths[index], *map(cell_len, cells))
+        if self._header:
+            lines.insert(1, ["-" * width for width in self._widths])
+            self._header = []
+        for line in lines:
+            text = "  ".join(map(set_cell_size, line, self._widths))
+            self._file.write(text.rstrip().encode() + b"\n")

@@ -1,0 +1,94 @@
+"""A batch as the front end keeps it, and as the secrets that it sends."""
+
+import secrets
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hushgraph.backends.plain import PlainWord
+from hushgraph.graphs.stream import StreamEdge
+from hushgraph.privacy.noise import padding
+from hushgraph.streams.messages import SERIAL_BITS, SERIALS, TIME_BITS, VERTEX_BITS
+from hushgraph.streams.plan.encoding import Plan
+from hushgraph.streams.plan.labels import label_words
+
+
+@dataclass
+class Batch:
+    """The lists from `edges` to `closes` have an entry for each edge.
+
+    Some edges are within one window if each `opens` before every one of them `closes`. An edge
+    opens at the newest time that the stream has shown, so a late one meets only what is live.
+
+    Attributes:
+        oldest: The first batch that the servers still need.
+        first: The serial number of the first edge. Edges count from 0.
+        horizon: An earlier edge that closes by this is in no match with these.
+        deletions: Pairs of a serial number and a vertex id, to be deleted from earlier batches.
+        deleted: The edges deleted while this batch filled, each with the next serial number then.
+        in_order: Whether no edge is earlier than one that came before it.
+    """
+
+    number: int
+    first: int
+    oldest: int = 1
+    horizon: int = 0
+    edges: list[StreamEdge] = field(default_factory=list)
+    sources: list[int] = field(default_factory=list)
+    targets: list[int] = field(default_factory=list)
+    classes: list[int] = field(default_factory=list)
+    times: list[int] = field(default_factory=list)
+    opens: list[int] = field(default_factory=list)
+    closes: list[int] = field(default_factory=list)
+    last_close: int = 0
+    deletions: list[tuple[int, int]] = field(default_factory=list)
+    deleted: list[tuple[int, int]] = field(default_factory=list)
+    in_order: bool = True
+    dummies: int = 0
+    vertex_bits: int = 1
+    token: str = field(default_factory=lambda: secrets.token_hex(16))
+
+    @property
+    def rows(self) -> int:
+        """The size that the servers see."""
+        return len(self.edges) + self.dummies
+
+
+def volume_dummies(epsilon: float, delta: float) -> int:
+    """The dummy edges that hide whether a batch has one edge more.
+
+    Such an edge moves the batch's size by one, which this covers with half of ε and δ. It also
+    moves one label count by one, for which the servers' noise spends the other half.
+    """
+    return int(padding(epsilon / 2, delta / 2, 1, 1)[0])
+
+
+def secrets_of(batch: Batch, plan: Plan) -> dict[str, PlainWord]:
+    """Dummies are null rows of zeros, with no label."""
+    real = len(batch.edges)
+
+    def column(values: object, width: int) -> PlainWord:
+        padded = np.zeros(batch.rows, np.uint64)
+        padded[:real] = values
+        return PlainWord(padded, width)
+
+    one_hot = np.zeros((batch.rows, len(plan.classes)), bool)
+    one_hot[np.arange(real), batch.classes] = True
+    source, target = column(batch.sources, VERTEX_BITS), column(batch.targets, VERTEX_BITS)
+    deletions = np.array(batch.deletions, np.uint64).reshape(-1, 2)
+    anchored = [batch.in_order and pattern.timing.is_last(0) for pattern in plan.patterns]
+    return {
+        "valid": column(1, 1),
+        "source": source,
+        "target": target,
+        "loop": column((source.values == target.values)[:real], 1),
+        "serial": column((batch.first + np.arange(real)) % SERIALS, SERIAL_BITS),
+        "time": column(batch.times, TIME_BITS),
+        "opens": column(batch.opens, TIME_BITS),
+        "closes": column(batch.closes, TIME_BITS),
+        **label_words(one_hot),
+        "deleted serial": PlainWord(deletions[:, 0], SERIAL_BITS),
+        "deleted vertex": PlainWord(deletions[:, 1], VERTEX_BITS),
+        "horizon": PlainWord(np.array([batch.horizon], np.uint64), TIME_BITS),
+        "anchored": PlainWord(np.array(anchored), 1),
+    }

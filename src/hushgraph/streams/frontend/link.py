@@ -1,0 +1,92 @@
+"""The front end's job on the servers, which for a named watch is started again when it breaks."""
+
+import secrets
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import msgspec
+
+from hushgraph.backends.columns import Array
+from hushgraph.backends.plain import Plain
+from hushgraph.backends.session import Conversation, Host
+from hushgraph.core.errors import ServerError
+from hushgraph.core.notes import note, warn
+from hushgraph.core.result import Leak
+from hushgraph.core.text import format_seconds
+from hushgraph.streams.frontend.batch import Batch
+from hushgraph.streams.messages import Forget, Heading, Request
+
+RETRY_SECONDS = 300.0
+_PAUSE_SECONDS = 0.2
+
+
+class Reply(NamedTuple):
+    """The opened columns of one batch, and what that batch alone revealed and cost."""
+
+    columns: dict[str, Array]
+    leakage: list[Leak]
+    stats: dict[str, int]
+
+
+class Link:
+    def __init__(
+        self, host: Host, request: Request, patterns: Mapping[str, Plain], memory_limit: int | None
+    ) -> None:
+        self._host, self._request, self._patterns = host, request, patterns
+        self._memory_limit = memory_limit
+        self._job = ExitStack()
+        self._conversation: Conversation | None = None
+
+    def connect(self) -> Conversation:
+        if self._conversation is None:
+            request = msgspec.to_builtins(self._request)
+            with ExitStack() as job:
+                conversation = job.enter_context(
+                    self._host.open("streams", request, memory_limit=self._memory_limit)
+                )
+                conversation.send(None, self._patterns)
+                conversation.receive()
+                self._job, self._conversation = job.pop_all(), conversation
+        return self._conversation
+
+    def close(self, error: BaseException | None = None) -> None:
+        """After an error, the servers are not waited for."""
+        self._conversation = None
+        self._job.__exit__(error and type(error), error, None)
+
+    def forget(self) -> None:
+        conversation = self.connect()
+        conversation.send(msgspec.to_builtins(Forget()))
+        conversation.receive()
+
+    def ask(self, batch: Batch, plain: Mapping[str, Plain]) -> Reply:
+        deadline = None
+        while True:
+            try:
+                reply = self._ask(batch, plain)
+            except ServerError as error:
+                self.close(error)
+                if self._request.name is None or time.monotonic() > (deadline or float("inf")):
+                    raise
+                if deadline is None:
+                    deadline = time.monotonic() + RETRY_SECONDS
+                    cause = str(error).partition("\n")[0]
+                    warn(f"{cause} Trying again for up to {format_seconds(RETRY_SECONDS)}.")
+                time.sleep(_PAUSE_SECONDS)
+            else:
+                if deadline:
+                    note(f"the servers are back, and the watch goes on at batch {batch.number:,}.")
+                return reply
+
+    def _ask(self, batch: Batch, plain: Mapping[str, Plain]) -> Reply:
+        conversation = self.connect()
+        before = dict(conversation.stats)
+        attempt = 1 + secrets.randbits(62)
+        heading = Heading(batch.number, batch.oldest, batch.vertex_bits, batch.token, attempt)
+        conversation.send(msgspec.to_builtins(heading), plain)
+        _, columns = conversation.receive()
+        stats = dict(conversation.stats)
+        stats |= {name: stats[name] - before[name] for name in ("rounds", "bytes_sent")}
+        return Reply(columns, list(conversation.leakage), stats)

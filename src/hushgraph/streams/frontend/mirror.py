@@ -1,0 +1,208 @@
+"""The front end's plaintext copy of the window that the servers hold."""
+
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+from hushgraph.backends.columns import width_for
+from hushgraph.core.notes import warn
+from hushgraph.core.text import counted
+from hushgraph.graphs.stream import PARTS, Stream, StreamEdge
+from hushgraph.graphs.tables.numbers import shown
+from hushgraph.streams.frontend.batch import Batch, volume_dummies
+from hushgraph.streams.frontend.clock import LAST_TICK, Clock, clock_for
+from hushgraph.streams.frontend.numbering import Numbering
+from hushgraph.streams.frontend.pacing import Deletion, Parcel
+from hushgraph.streams.frontend.settings import Settings
+from hushgraph.streams.messages import NOTHING, SERIALS
+from hushgraph.streams.plan.labels import Classes
+
+
+@dataclass
+class Position:
+    """All that a mirror needs besides its batches.
+
+    Attributes:
+        serial: That of the next edge.
+        newest: The latest tick of any edge.
+        reached: Edges that close by this have expired.
+        most_rows: The most rows that the servers have held at once.
+        deletions: To be sent with the next batch.
+    """
+
+    clock: Clock | None = None
+    number: int = 0
+    serial: int = 0
+    newest: int = 0
+    reached: int = 0
+    most_rows: int = 0
+    deletions: list[tuple[int, int]] = field(default_factory=list)
+
+
+class Mirror:
+    """Makes each batch, and decides which earlier ones the servers may drop.
+
+    Attributes:
+        late: The edges that came out of time order and were matched all the same.
+        too_old: The edges that had expired when they came.
+    """
+
+    def __init__(
+        self,
+        stream: Stream,
+        settings: Settings,
+        classes: Classes,
+        vertex_labels: Mapping[str, str],
+        endless: bool,
+    ) -> None:
+        """`endless` says that edges may follow those of a finished stream, in a later run."""
+        self.position = Position()
+        self.batches: deque[Batch] = deque()
+        self.late = self.too_old = 0
+        self._stream, self._settings = stream, settings
+        self._classes, self._vertex_labels = classes, vertex_labels
+        self._span = None if endless else stream.span
+        self._vertices = Numbering()
+        self._deleted: set[int] = set()
+        self._rounded = False
+
+    def restore(self, position: Position, batches: Sequence[Batch]) -> None:
+        self.position, self.batches = position, deque(batches)
+        deleted = (serial for batch in batches for serial, _ in batch.deleted)
+        self._deleted = {serial for serial in deleted if serial >= batches[0].first}
+        self._vertices.restore(batches, self._deleted)
+
+    def edge(self, serial: int) -> StreamEdge:
+        batch = self.batches[bisect_right(self.batches, serial, key=attrgetter("first")) - 1]
+        return batch.edges[serial - batch.first]
+
+    def take(self, parcel: Parcel) -> Batch | None:
+        """The next batch, or None if there is nothing to send and no clock to keep."""
+        position, settings = self.position, self._settings
+        batch = Batch(position.number + 1, position.serial)
+        self.batches.append(batch)
+        if parcel.hold is not None:
+            self._drop_by_count(parcel.hold, parcel.start)
+        batch.horizon = position.reached
+        too_old: list[StreamEdge] = []
+        for event in parcel.events:
+            if isinstance(event, Deletion):
+                self._delete(batch, event)
+            elif not self._add(batch, event):
+                too_old.append(event)
+        self._report(too_old)
+        if not batch.edges:
+            batch.deletions, position.deletions = position.deletions, []
+        if not (batch.edges or batch.deletions or settings.hide_volume):
+            self.batches.pop()
+            return None
+        labels = self._vertex_labels.get
+        batch.classes = self._classes.classify(
+            (labels(edge.source), edge.label, labels(edge.target)) for edge in batch.edges
+        )
+        if settings.hide_volume:
+            batch.dummies = volume_dummies(settings.epsilon, settings.delta)
+        batch.last_close = max(batch.closes, default=0)
+        batch.oldest, position.number = self.batches[0].number, batch.number
+        position.most_rows = max(position.most_rows, sum(held.rows for held in self.batches))
+        batch.vertex_bits = width_for(2 * position.most_rows)
+        return batch
+
+    def _add(self, batch: Batch, edge: StreamEdge) -> bool:
+        """Returns False if the edge has expired."""
+        position, window = self.position, self._settings.window
+        clock = position.clock = position.clock or clock_for(edge, window, self._span)
+        tick, rest = divmod(edge.time - clock.origin, clock.step)
+        if not 0 <= tick < LAST_TICK:
+            self._stream.skip(edge.line, "its time is too far from the stream's first.")
+            return True
+        if rest and not self._rounded:
+            self._warn_of_rounding(edge, clock)
+        if clock.window:
+            opens = max(tick, position.reached)
+            closes = min(tick - -clock.window // clock.step, LAST_TICK)
+            if closes <= opens:
+                return False
+        else:
+            opens, closes = position.serial, position.serial + window.amount
+        if tick < position.newest or (clock.window and tick < opens):
+            batch.in_order = False
+            self.late += 1
+        position.newest, position.reached = max(tick, position.newest), opens
+        if not batch.edges:
+            self._begin(batch, opens)
+        position.serial += 1
+        batch.edges.append(edge)
+        batch.sources.append(self._vertices.id_for(edge.source, opens, closes, batch.number))
+        batch.targets.append(self._vertices.id_for(edge.target, opens, closes, batch.number))
+        batch.times.append(tick)
+        batch.opens.append(opens)
+        batch.closes.append(closes)
+        return True
+
+    def _begin(self, batch: Batch, horizon: int) -> None:
+        """Deletions from now on go with the next batch, since they may concern this one."""
+        batch.horizon = horizon
+        batch.deletions, self.position.deletions = self.position.deletions, []
+        if not self._settings.hide_volume:
+            while len(self.batches) > 1 and self.batches[0].last_close <= horizon:
+                self._drop()
+
+    def _drop_by_count(self, hold: int, start: int | None) -> None:
+        """When a batch goes then says nothing of its edges. Any that are live expire with it."""
+        position = self.position
+        while len(self.batches) > hold + 1:
+            last_close = self.batches[0].last_close
+            # After a restart, one period of a finished stream may have had several batches.
+            if start is not None and position.clock and last_close > position.clock.tick(start) + 1:
+                return
+            position.reached = max(position.reached, last_close)
+            self._drop()
+
+    def _drop(self) -> None:
+        batch = self.batches.popleft()
+        self._vertices.release(batch)
+        if self._deleted:
+            self._deleted.difference_update(range(batch.first, batch.first + len(batch.edges)))
+
+    def _delete(self, batch: Batch, deletion: Deletion) -> None:
+        position = self.position
+        serials = [serial for serial, edge in self._live() if deletion.covers(edge)]
+        if not serials:
+            names = " to ".join(shown(n) for n in (deletion.source, deletion.target) if n)
+            of = "of" if deletion.target is None else "from"
+            warn(f"nothing was deleted: the window has no such edge {of} {names}.")
+            return
+        if deletion.target is not None:
+            position.deletions += [(serial % SERIALS, NOTHING) for serial in serials]
+        elif (vertex := self._vertices.retire(deletion.source)) is not None:
+            position.deletions.append((NOTHING, vertex))
+        self._deleted.update(serials)
+        batch.deleted += [(serial, position.serial) for serial in serials]
+
+    def _live(self) -> Iterator[tuple[int, StreamEdge]]:
+        for batch in self.batches:
+            rows = enumerate(zip(batch.edges, batch.closes, strict=True), batch.first)
+            for serial, (edge, closes) in rows:
+                if closes > self.position.reached and serial not in self._deleted:
+                    yield serial, edge
+
+    def _report(self, too_old: list[StreamEdge]) -> None:
+        if too_old:
+            self.too_old += len(too_old)
+            warn(
+                f"{self._where(too_old[0])}: {counted(len(too_old), 'edge')} older than the "
+                f"window could not be matched ({self.too_old:,} so far)."
+            )
+
+    def _warn_of_rounding(self, edge: StreamEdge, clock: Clock) -> None:
+        self._rounded = True
+        warn(
+            f"{self._where(edge)}: the time {edge.shown_time()} has more digits than fit, so "
+            f"times are rounded down to multiples of {clock.step / PARTS:g}."
+        )
+
+    def _where(self, edge: StreamEdge) -> str:
+        return f"{self._stream.place}, {self._stream.row} {edge.line}"

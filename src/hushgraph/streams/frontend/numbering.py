@@ -1,0 +1,68 @@
+"""Small integers for the vertices that the servers hold."""
+
+from collections.abc import Collection, Iterable
+
+from hushgraph.streams.frontend.batch import Batch
+
+
+class Numbering:
+    """A vertex keeps its id for as long as it has a live edge, and then gets a new one.
+
+    Edges on either side of such a gap are never in one match, so the servers' joins need not
+    pair them. An id is used again once the servers have dropped the last batch that has it.
+    """
+
+    def __init__(self) -> None:
+        self._id_of: dict[str, int] = {}
+        self._free: list[int] = []
+        # By id: when its last edge closes, and the last batch that has it (0 if it is free).
+        self._closes: list[int] = []
+        self._batch: list[int] = []
+
+    def __len__(self) -> int:
+        return len(self._id_of)
+
+    def id_for(self, name: str, opens: int, closes: int, batch: int) -> int:
+        """The id of an end of a new edge."""
+        vertex = self._id_of.get(name)
+        if vertex is None or self._closes[vertex] <= opens:
+            if not self._free:
+                self._grow(len(self._batch) + 1)
+            vertex = self._id_of[name] = self._free.pop()
+            self._closes[vertex] = closes
+        elif closes > self._closes[vertex]:
+            self._closes[vertex] = closes
+        self._batch[vertex] = batch
+        return vertex
+
+    def retire(self, name: str) -> int | None:
+        """The vertex's id, which its later edges will not have."""
+        return self._id_of.pop(name, None)
+
+    def release(self, batch: Batch) -> None:
+        """Free the ids that no later batch has."""
+        for edge, source, target in zip(batch.edges, batch.sources, batch.targets, strict=True):
+            for name, vertex in ((edge.source, source), (edge.target, target)):
+                if self._batch[vertex] == batch.number:
+                    self._batch[vertex] = 0
+                    self._free.append(vertex)
+                    if self._id_of.get(name) == vertex:
+                        del self._id_of[name]
+
+    def restore(self, batches: Iterable[Batch], deleted: Collection[int]) -> None:
+        for batch in batches:
+            self._grow(max([-1, *batch.sources, *batch.targets]) + 1)
+            rows = zip(batch.edges, batch.sources, batch.targets, batch.closes, strict=True)
+            for serial, (edge, source, target, closes) in enumerate(rows, batch.first):
+                for name, vertex in ((edge.source, source), (edge.target, target)):
+                    self._batch[vertex] = batch.number
+                    if serial not in deleted:
+                        self._id_of[name] = vertex
+                        self._closes[vertex] = max(self._closes[vertex], closes)
+        self._free = [vertex for vertex, batch in enumerate(self._batch) if not batch]
+
+    def _grow(self, size: int) -> None:
+        while len(self._batch) < size:
+            self._free.append(len(self._batch))
+            self._batch.append(0)
+            self._closes.append(0)

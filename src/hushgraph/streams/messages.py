@@ -1,0 +1,67 @@
+"""What the front end tells the servers in the clear."""
+
+from typing import Annotated
+
+import msgspec
+
+MOST_EDGES = 18
+SERIAL_BITS = 32
+VERTEX_BITS = 32
+TIME_BITS = 64
+# No edge has this serial number, and no vertex this id.
+NOTHING = 2**32 - 1
+SERIALS = 2**31
+MOST_BATCH = 10_000_000
+# Giving one edge another label moves two counts by one.
+SENSITIVITY = 2
+# For one class, from one server.
+MOST_DUMMIES = 100_000
+
+_Positive = Annotated[int, msgspec.Meta(ge=1)]
+_Token = Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-f]{32}\Z")]
+
+
+class Request(msgspec.Struct, frozen=True):
+    """A watch. Its first message holds the shares of the patterns.
+
+    Attributes:
+        patterns: The number of edges of each.
+        classes: The length of a one-hot label.
+        epsilon, delta: For the label counts of each batch.
+        name: The name under which the servers store the window, or None if they do not.
+        token: Tells this watch from an earlier one of the same name.
+    """
+
+    patterns: list[Annotated[int, msgspec.Meta(ge=1, le=MOST_EDGES)]]
+    classes: _Positive
+    epsilon: float
+    delta: float
+    name: str | None
+    token: _Token
+
+
+class Heading(msgspec.Struct, frozen=True, tag="batch"):
+    """Goes with the shares of a batch.
+
+    Attributes:
+        number: Batches count from 1.
+        oldest: The batches before this one are to be deleted.
+        vertex_bits: Enough for the vertices that as many edges as are held could have.
+        token: Random, and the same whenever this batch is sent.
+        attempt: Random, and new each time that it is sent.
+    """
+
+    number: _Positive
+    oldest: _Positive
+    vertex_bits: Annotated[int, msgspec.Meta(ge=1, le=VERTEX_BITS)]
+    token: _Token
+    attempt: _Positive
+
+
+class Forget(msgspec.Struct, frozen=True, tag="forget"):
+    """Ends the watch, and has its stored window deleted."""
+
+
+def label_widths(classes: int) -> list[int]:
+    """The words that a one-hot label takes."""
+    return [min(64, classes - low) for low in range(0, classes, 64)]

@@ -1,0 +1,91 @@
+"""Patterns as matrices of bits, whose shapes depend only on their numbers of edges.
+
+Edges are numbered in joining order. For an edge k, an earlier edge j, and ends e and f, of which
+0 is the source and 1 the target:
+
+    loop[k]                 k's two ends are one vertex.
+    adjacency[k, e, f, j]   The endpoint adjacency matrix: end e of k is end f of j.
+    selector[k, e, f, j]    One of those ones for each e, if it has any: what k is joined on.
+    free[k, j]              The times of k and j are unconstrained. If they are not, then
+    turned[k, j]            k is the earlier one, and
+    loose[k, j]             a tie will do. These three hold the chains and what links them.
+    symmetric[k, j]         j's edge must have arrived before k's.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.backends.plain import PlainWord
+from hushgraph.core.errors import InputError
+from hushgraph.streams.plan.labels import Classes, label_words
+from hushgraph.streams.plan.ordering import joining_order
+from hushgraph.streams.plan.pattern import StreamPattern, read_pattern
+from hushgraph.streams.plan.symmetry import symmetric_pairs
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The patterns of one watch, with their edges in joining order."""
+
+    names: list[str]
+    texts: list[str]
+    patterns: list[StreamPattern]
+    classes: Classes
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(pattern.edges) for pattern in self.patterns]
+
+    @property
+    def edge_columns(self) -> list[str]:
+        """The columns of the stream that alerts show, other than the time and the label."""
+        wanted = {item.column for p in self.patterns for item in p.returned if item.column}
+        return sorted(wanted - {"time", "label"})
+
+    @property
+    def needs_label(self) -> bool:
+        returned = (item.column for pattern in self.patterns for item in pattern.returned)
+        return bool(self.classes.edge_labels) or "label" in returned
+
+    def secrets(self) -> dict[str, PlainWord]:
+        accepts = np.split(self.classes.accepts.T, np.cumsum(self.sizes)[:-1])
+        secrets = {}
+        for index, pattern in enumerate(self.patterns):
+            own = {name: PlainWord(bits.ravel(), 1) for name, bits in _matrices(pattern).items()}
+            own |= label_words(accepts[index])
+            secrets |= {f"{index} {name}": secret for name, secret in own.items()}
+        return secrets
+
+
+def plan_for(texts: Mapping[str, str]) -> Plan:
+    """`texts` holds each pattern under its name."""
+    patterns = []
+    for name, text in texts.items():
+        try:
+            pattern = read_pattern(text)
+        except InputError as error:
+            raise type(error)(f"pattern {name}, {error}" if len(texts) > 1 else error) from None
+        patterns.append(pattern.reordered(joining_order(pattern)))
+    squeezed = [" ".join(text.split()) for text in texts.values()]
+    return Plan(list(texts), squeezed, patterns, Classes(patterns))
+
+
+def _matrices(pattern: StreamPattern) -> dict[str, NDArray[np.bool_]]:
+    ends = np.array([edge.ends for edge in pattern.edges])
+    size, timing = len(ends), pattern.timing
+    earlier = np.tri(size, k=-1, dtype=bool)
+    adjacency = (ends[:, :, None, None] == ends.T) & earlier[:, None, None, :]
+    choices = adjacency.reshape(size, 2, 2 * size)
+    related, strict = (matrix | matrix.T for matrix in (timing.never_after, timing.before))
+    return {
+        "loop": ends[:, 0] == ends[:, 1],
+        "adjacency": adjacency,
+        "selector": choices & (choices.cumsum(axis=2) == 1),
+        "free": ~related,
+        "turned": timing.never_after,
+        "loose": related & ~strict,
+        "symmetric": symmetric_pairs(pattern),
+    }

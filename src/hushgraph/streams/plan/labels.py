@@ -1,0 +1,86 @@
+"""Classes of edges: those that the same pattern edges accept, by their own and their ends' labels.
+
+The classes follow from the patterns alone, never from the stream, so that each has its dummies
+whether or not any edge is in it.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hushgraph.backends.plain import PlainWord
+from hushgraph.core.errors import InputError
+from hushgraph.streams.messages import label_widths
+from hushgraph.streams.plan.pattern import Labels, StreamPattern
+
+_MOST_CLASSES = 1024
+
+
+class _Acceptance:
+    """For one place of a label, the pattern edges that accept each label, as bits."""
+
+    def __init__(self, wanted: Sequence[Labels]) -> None:
+        self.otherwise = sum(1 << i for i, labels in enumerate(wanted) if labels is None)
+        self.named: dict[str | None, int] = {}
+        for i, labels in enumerate(wanted):
+            for label in labels or ():
+                self.named[label] = self.named.get(label, self.otherwise) | 1 << i
+
+    def options(self) -> set[int]:
+        return {self.otherwise, *self.named.values()}
+
+    def of(self, label: str | None) -> int:
+        return self.named.get(label, self.otherwise)
+
+
+class Classes:
+    """The classes of some patterns. Class 0 holds the edges with no label that a pattern names.
+
+    Attributes:
+        accepts: A line for each class, and a column for each edge of each pattern.
+    """
+
+    def __init__(self, patterns: Sequence[StreamPattern]) -> None:
+        edges = [(pattern, edge) for pattern in patterns for edge in pattern.edges]
+        self._places = (
+            _Acceptance([pattern.vertices[edge.source] for pattern, edge in edges]),
+            _Acceptance([edge.labels for _, edge in edges]),
+            _Acceptance([pattern.vertices[edge.target] for pattern, edge in edges]),
+        )
+        combinations = product(*(place.options() for place in self._places))
+        sets = sorted({source & own & target for source, own, target in combinations})
+        if len(sets) > _MOST_CLASSES:
+            raise InputError(
+                f"the patterns tell {len(sets):,} combinations of labels apart, and the limit is "
+                f"{_MOST_CLASSES:,}. Name fewer labels, or split the patterns between watches."
+            )
+        self._index = {accepting: index for index, accepting in enumerate(sets)}
+        self.accepts = np.array([[s >> i & 1 for i in range(len(edges))] for s in sets], bool)
+
+    def __len__(self) -> int:
+        return len(self.accepts)
+
+    @property
+    def edge_labels(self) -> list[str]:
+        return sorted(filter(None, self._places[1].named))
+
+    @property
+    def vertex_labels(self) -> list[str]:
+        return sorted(filter(None, {*self._places[0].named, *self._places[2].named}))
+
+    def classify(self, labels: Iterable[tuple[str | None, str, str | None]]) -> list[int]:
+        """The class of each edge, from its source's label, its own and its target's."""
+        source, own, target = (place.of for place in self._places)
+        return [self._index[source(a) & own(label) & target(b)] for a, label, b in labels]
+
+
+def label_words(vectors: NDArray[np.bool_]) -> dict[str, PlainWord]:
+    """Lines with a flag for each class, as words."""
+    rows, classes = vectors.shape
+    widths = label_widths(classes)
+    packed = np.zeros((rows, 8 * len(widths)), np.uint8)
+    packed[:, : -(-classes // 8)] = np.packbits(vectors, axis=1, bitorder="little")
+    words = packed.view("<u8")
+    return {f"label{i}": PlainWord(words[:, i], width) for i, width in enumerate(widths)}

@@ -1,0 +1,1 @@
+"""What the servers do with each batch, on shares."""

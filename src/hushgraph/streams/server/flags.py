@@ -1,0 +1,16 @@
+"""Many conditions on the same rows, laid end to end in one column so that they share rounds."""
+
+from hushgraph.backends.columns import Word, concatenate
+from hushgraph.backends.protocol import Backend
+
+
+def blocks(column: Word, rows: int) -> list[Word]:
+    return [column[start : start + rows] for start in range(0, len(column), rows)]
+
+
+def all_of(backend: Backend, flags: Word, rows: int) -> Word:
+    """The AND of the blocks of `rows` flags."""
+    while (count := len(flags) // rows) > 1:
+        half = count // 2 * rows
+        flags = concatenate([backend.both(flags[:half], flags[half : 2 * half]), flags[2 * half :]])
+    return flags

@@ -1,0 +1,71 @@
+"""Dummy edges that make a batch's label counts differentially private.
+
+Two batches are neighbours if one edge has another label, which moves two counts by one. Servers 1
+and 2 each add noise that is enough by itself. Each of them can take its own noise off the opened
+counts, and is left with the other's. Server 3 sees the sum of both.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hushgraph.backends.columns import Array, Word
+from hushgraph.backends.shares.backend import SharesBackend
+from hushgraph.operators.table import Table, shuffled, stack
+from hushgraph.privacy.noise import padding, padding_mean
+from hushgraph.streams.messages import SENSITIVITY, Request, label_widths
+
+EDGE_COLUMNS = ("source", "target", "loop", "serial", "time", "opens", "closes")
+_DRAWING_SERVERS = (0, 1)
+
+
+@dataclass(frozen=True)
+class Padded:
+    """A batch as it is stored.
+
+    Attributes:
+        edges: `EDGE_COLUMNS`, and the words of the one-hot label.
+        deletions: A `serial` and a `vertex` on each row, to be deleted from the earlier batches.
+    """
+
+    edges: Table
+    deletions: Table
+
+
+def label_columns(classes: int) -> list[str]:
+    return [f"label{index}" for index in range(len(label_widths(classes)))]
+
+
+def pad(backend: SharesBackend, watch: Request, secrets: Mapping[str, Word]) -> Padded:
+    """The batch with both servers' dummies, shuffled. With one class there is no count to hide.
+
+    Reveals: nothing.
+    """
+    names = [*EDGE_COLUMNS, *label_columns(watch.classes)]
+    edges = Table(secrets["valid"], {name: secrets[name] for name in names})
+    if watch.classes > 1 and len(edges):
+        dummies = [_dummies(backend, server, watch, edges) for server in _DRAWING_SERVERS]
+        edges = shuffled(backend, stack([edges, *dummies]))
+    deleted = {name: secrets[f"deleted {name}"] for name in ("serial", "vertex")}
+    return Padded(edges, Table(backend.word(1, 1, len(deleted["serial"])), deleted))
+
+
+def draw(watch: Request) -> Array:
+    """One server's number of dummies for each class."""
+    return padding(watch.epsilon, watch.delta, SENSITIVITY, watch.classes)
+
+
+def _dummies(backend: SharesBackend, server: int, watch: Request, like: Table) -> Table:
+    """Room for the most dummies of each class. The rows left over have no label at all.
+
+    So the number of rows says nothing of the noise, and the others need not be told any of it.
+    """
+    room = 2 * padding_mean(watch.epsilon, watch.delta, SENSITIVITY)
+    used = backend.own_word(server, (np.arange(room) < draw(watch)[:, None]).ravel(), 1)
+    word, bit = np.divmod(np.arange(watch.classes, dtype=np.uint64).repeat(room), 64)
+    labels = {
+        name: used.stretched(like[name].width) & (word == index).astype(np.uint64) << bit
+        for index, name in enumerate(label_columns(watch.classes))
+    }
+    return like.each(lambda column: column.zeros(len(used))).adding(labels)

@@ -1,0 +1,124 @@
+"""A named watch's padded batches on one server's disk."""
+
+import fcntl
+import hashlib
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from hushgraph.backends.columns import Word, concatenate
+from hushgraph.backends.shares.backend import SharesBackend
+from hushgraph.core import storage
+from hushgraph.core.errors import InputError, ServerError
+from hushgraph.operators.table import Table
+from hushgraph.privacy.leakage import PUBLIC
+from hushgraph.streams import leakage
+from hushgraph.streams.messages import Heading
+from hushgraph.streams.server.padding import Padded
+
+_KIND, _VERSION = "padded-batch", 1
+_TABLES = ("edges", "deletions")
+_LOCK_SECONDS = 10
+
+
+class Store:
+    """One file for each batch. It is written whole, never changed, and deleted whole."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._name = folder, name
+
+    def save(self, heading: Heading, batch: Padded) -> None:
+        columns = {
+            f"{kind} {name}": column
+            for kind, table in zip(_TABLES, (batch.edges, batch.deletions), strict=True)
+            for name, column in {"valid": table.valid, **table.columns}.items()
+        }
+        facts = {
+            "token": heading.token,
+            "attempt": heading.attempt,
+            "widths": {name: column.width for name, column in columns.items()},
+        }
+        arrays = {name: column.parts for name, column in columns.items()}
+        with storage.replacing(self._path(heading.number), private=True) as file:
+            storage.dump(file, _KIND, _VERSION, facts, arrays)
+
+    def recover(
+        self, backend: SharesBackend, heading: Heading
+    ) -> tuple[list[Padded], Padded | None]:
+        """The batches held before this one, and this one if all three servers have stored it.
+
+        If one has not, none has opened its label tests, so it may be padded afresh.
+        """
+        numbers = range(heading.oldest, heading.number + 1)
+        loaded = [self._load(number, heading) for number in numbers]
+        attempts = np.array([attempt for attempt, _ in loaded], np.uint64)
+        everyones = concatenate([backend.own_word(server, attempts, 64) for server in range(3)])
+        opened = backend.reveal(everyones, leakage.STORED, PUBLIC, lambda _: None).reshape(3, -1)
+        agreed = (opened == opened[0]).all(axis=0) & (opened[0] > 0)
+        if not agreed[:-1].all():
+            raise InputError(
+                f"not every server holds batch {numbers[int(agreed.argmin())]:,} of the watch "
+                f"{self._name!r}. Restore their folders, or start it again with --replace."
+            )
+        earlier = [batch for _, batch in loaded[:-1] if batch]
+        return earlier, loaded[-1][1] if agreed[-1] else None
+
+    def drop_before(self, oldest: int) -> None:
+        for path in self._folder.glob("*.batch"):
+            if int(path.stem) < oldest:
+                path.unlink()
+
+    def erase(self) -> None:
+        shutil.rmtree(self._folder.parent)
+
+    def _path(self, number: int) -> Path:
+        return self._folder / f"{number}.batch"
+
+    def _load(self, number: int, heading: Heading) -> tuple[int, Padded | None]:
+        """The attempt at which a batch was stored, or 0 if it was not."""
+        if not self._path(number).exists():
+            return 0, None
+        stored = storage.load(self._path(number), _KIND, _VERSION)
+        facts = stored.metadata
+        if number == heading.number and facts["token"] != heading.token:
+            return 0, None
+        tables: dict[str, dict[str, Word]] = {kind: {} for kind in _TABLES}
+        for key, width in facts["widths"].items():
+            kind, name = key.split()
+            tables[kind][name] = Word(stored.arrays[key].copy(), width)
+        return facts["attempt"], Padded(*(Table(t.pop("valid"), t) for t in tables.values()))
+
+
+@contextmanager
+def opened_store(root: Path, name: str, token: str) -> Iterator[Store]:
+    """The store of a watch, for this job alone. What an earlier watch of that name left goes."""
+    home = root / hashlib.sha256(name.encode()).hexdigest()[:32]
+    home.mkdir(mode=0o700, exist_ok=True)
+    with (home / "lock").open("wb") as lock:
+        _wait_for(lock, name)
+        for earlier in home.iterdir():
+            if earlier.is_dir() and earlier.name != token:
+                shutil.rmtree(earlier)
+        folder = home / token
+        folder.mkdir(mode=0o700, exist_ok=True)
+        for draft in folder.glob(".*.draft"):
+            draft.unlink()
+        storage.sync_folder(home)
+        storage.sync_folder(root)
+        yield Store(folder, name)
+
+
+def _wait_for(lock: IO[bytes], name: str) -> None:
+    """The job of a front end that has just died may take a moment to notice."""
+    deadline = time.monotonic() + _LOCK_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(BlockingIOError):
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return
+        time.sleep(0.05)
+    raise ServerError(f"another front end is running the watch {name!r}. Stop it first.")

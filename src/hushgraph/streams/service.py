@@ -1,0 +1,119 @@
+"""The servers' half of a watch. Fits `backends.session.Service`."""
+
+from contextlib import ExitStack
+from typing import Any, cast
+
+import msgspec
+
+from hushgraph.backends.columns import Column
+from hushgraph.backends.limits import too_large
+from hushgraph.backends.session import Session
+from hushgraph.backends.shares.backend import SharesBackend
+from hushgraph.core.errors import InputError, RefusedError
+from hushgraph.core.text import counted
+from hushgraph.operators.table import Table
+from hushgraph.streams.messages import Forget, Heading, Request
+from hushgraph.streams.server import growth
+from hushgraph.streams.server.hidden import HiddenPattern
+from hushgraph.streams.server.padding import Padded, pad
+from hushgraph.streams.server.store import Store, opened_store
+from hushgraph.streams.server.window import Window
+
+_ADVICE = (
+    "Try a shorter --window, a smaller --batch, a pattern with more labels, or a higher "
+    "--memory-limit."
+)
+
+
+def authorise(rule: Any, request: Any) -> None:
+    raise RefusedError("only the owner may watch a stream. Use the owner's folder.")
+
+
+def describe(request: Any) -> str:
+    try:
+        watch = _checked(request, Request)
+    except InputError:
+        return "a malformed watch"
+    return f"watch for patterns of {', '.join(counted(size, 'edge') for size in watch.patterns)}"
+
+
+def serve(session: Session, request: Any) -> None:
+    watch = _checked(request, Request)
+    backend = cast(SharesBackend, session.backend)
+    _, secrets = session.receive()
+    patterns = [HiddenPattern(index, size, secrets) for index, size in enumerate(watch.patterns)]
+    window = Window(backend, watch, patterns)
+    with ExitStack() as stack:
+        store = None
+        if watch.name is not None:
+            store = stack.enter_context(opened_store(session.folder, watch.name, watch.token))
+        session.send(None)
+        while True:
+            public, secrets = session.receive()
+            heading = _checked(public, Heading | Forget)
+            if isinstance(heading, Forget):
+                break
+            # The front end has the earlier lines, and a stream's report must not grow for ever.
+            backend.report.clear()
+            _admit(backend, watch, window, store, heading, secrets)
+            session.send(None, _matches(session, window, patterns, heading, secrets))
+        if store:
+            store.erase()
+    session.send(None)
+
+
+def _checked(public: Any, kind: Any) -> Any:
+    try:
+        return msgspec.convert(public, kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"the front end sent a malformed message: {error}.") from None
+
+
+def _admit(
+    backend: SharesBackend,
+    watch: Request,
+    window: Window,
+    store: Store | None,
+    heading: Heading,
+    secrets: dict[str, Any],
+) -> None:
+    """Add a batch to the window. Its noise is drawn once, however often it is sent."""
+    batch: Padded | None = None
+    if store and not window.batches:
+        earlier, batch = store.recover(backend, heading)
+        for number, stored in enumerate(earlier, heading.oldest):
+            window.admit(number, stored, again=True)
+    if batch is None:
+        batch = pad(backend, watch, secrets)
+        if store:
+            store.save(heading, batch)
+    if store:
+        store.drop_before(heading.oldest)
+    window.drop_before(heading.oldest)
+    window.admit(heading.number, batch)
+
+
+def _matches(
+    session: Session,
+    window: Window,
+    patterns: list[HiddenPattern],
+    heading: Heading,
+    secrets: dict[str, Any],
+) -> dict[str, Column]:
+    """For each pattern, the serial numbers of the edges of each new match."""
+    if not len(secrets["valid"]):
+        return {}
+
+    def make_room(needed: int) -> None:
+        if (needed := needed + window.memory) > session.memory_limit:
+            raise too_large(f"batch {heading.number:,}", needed, session.memory_limit, _ADVICE)
+
+    make_room(0)
+    snapshot = window.snapshot(secrets["horizon"], heading.vertex_bits)
+    columns: dict[str, Column] = {}
+    for pattern in patterns:
+        anchored = secrets["anchored"][pattern.index : pattern.index + 1]
+        found: Table = growth.new_matches(session.backend, snapshot, pattern, anchored, make_room)
+        columns[f"{pattern.index} valid"] = found.valid
+        columns |= {f"{pattern.index} {name}": found[name] for name in found.columns}
+    return columns
