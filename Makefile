@@ -4,7 +4,9 @@ NATIVE := CMakeLists.txt $(wildcard native/*.hpp native/*/*)
 
 .PHONY: install demo test lint bench clean
 
+# Where Python may not write bytecode, every server would otherwise compile the source again.
 install: .venv/installed
+	@$(BIN)/python -m compileall -q src
 
 .venv/installed: pyproject.toml $(NATIVE)
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -1,4 +1,5 @@
 import pickle
+from xml.etree import ElementTree
 
 from hushgraph.core.result import Leak, Result
 
@@ -18,3 +19,11 @@ def test_frames_lose_no_value():
         "n": [2**60 + 1, None],
         "mixed": ["1", "a"],
     }
+
+
+def test_a_notebook_shows_text_as_text_and_says_what_it_leaves_out():
+    names = ["<script>alert(1)</script>", "a\x1bb", None, *map(str, range(100))]
+    table = ElementTree.fromstring(f"<p>{Result(['<b>'], [names])._repr_html_()}</p>")
+    assert [cell.text for cell in table.iter("th")] == ["<b>"]
+    assert [cell.text for cell in table.iter("td")][:3] == [names[0], "a\\x1bb", None]
+    assert table[-1].text == "103 rows, of which the first 50 are shown"

@@ -1,5 +1,6 @@
 """Random graphs and patterns, and networkx's word on their occurrences."""
 
+import json
 from itertools import combinations
 
 import networkx as nx
@@ -9,6 +10,11 @@ from networkx.algorithms.isomorphism import GraphMatcher
 from hushgraph.patterns import parse_pattern
 
 SEVEN = ["wedge", "triangle", "square", "k4", "cycle5", "wheel5", "k5"]
+IN_COUNTS = {"k4": "K4", "wheel5": "W5", "k5": "K5"}
+
+
+def true_count(data, name, pattern):
+    return json.loads((data / "counts.json").read_text())[name][IN_COUNTS.get(pattern, pattern)]
 
 
 @st.composite

@@ -1,6 +1,6 @@
 """`match` as users call it, on real servers."""
 
-import json
+from itertools import pairwise
 
 import igraph
 import networkx as nx
@@ -9,14 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hushgraph as hg
-from tests.matching.oracle import SEVEN, found, graphs, occurrences, patterns
+from tests.matching.oracle import SEVEN, found, graphs, occurrences, patterns, true_count
 
-IN_COUNTS = {"k4": "K4", "wheel5": "W5", "k5": "K5"}
 FILES = {"dolphins": "dolphins/dolphins.gml", "euroroad": "euroroad/out.subelj_euroroad_euroroad"}
-
-
-def true_count(data, name, pattern):
-    return json.loads((data / "counts.json").read_text())[name][IN_COUNTS.get(pattern, pattern)]
 
 
 @pytest.mark.parametrize("sizes", ["hidden", "revealed"])
@@ -61,9 +56,8 @@ def test_a_query_above_the_memory_limit_runs_in_partitions(cluster, pattern):
     whole = graph.match(pattern, explain=True).stats.peak_memory_bytes
     limit = whole - (whole - 3 * 55_000_000) // 2
     assert "partitions" in str(graph.match(pattern, explain=True, memory_limit=limit))
-    named = nx.Graph((str(u), str(v)) for u, v in edges)
     size = 3 if pattern == "triangle" else 4
-    cycles = [cycle for cycle in nx.simple_cycles(named, size) if len(cycle) == size]
+    cycles = [list(map(str, c)) for c in igraph.Graph(edges).simple_cycles(min=size, max=size)]
     assert found(graph.match(pattern, memory_limit=limit), pattern) == found(cycles, pattern)
     assert graph.match(pattern, count=True, memory_limit=limit).rows == [(len(cycles),)]
 
@@ -83,15 +77,18 @@ def test_costing_predicts_the_traffic(cluster, pattern, options):
 
 def test_names_come_back_as_written(cluster):
     names = ["007", "7", "NA", "C#", "名前", "=1+1", "x" * 100, "nul\0", "🙂"]
-    edges = list(zip(names, names[1:], strict=False))
+    edges = list(pairwise(names))
     result = cluster.upload(edges, name="names", replace=True).match("edge")
     assert sorted(map(sorted, result)) == sorted(map(sorted, edges))
 
 
 def test_a_query_that_cannot_fit_is_refused_and_the_next_works(cluster):
     graph = cluster.upload(nx.karate_club_graph(), name="refused", replace=True)
-    with pytest.raises(hg.RefusedError, match=r"'square' on this graph needs about .* --sizes"):
+    with pytest.raises(
+        hg.RefusedError, match=r"'square' on this graph needs about .*\nTry --sizes"
+    ):
         graph.match("square", memory_limit="10MB")
+    assert graph.match("star8", explain=True).stats.seconds > 3600
     with pytest.raises(hg.RefusedError, match="--yes"):
-        graph.match("path8")
+        graph.match("star8")
     assert graph.match("triangle", count=True).rows == [(45,)]

@@ -1,6 +1,5 @@
 """Every candidate plan, not just the cheapest, under bounds with no slack at all."""
 
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -11,7 +10,6 @@ from hushgraph.backends.enclave import EnclaveBackend, load
 from hushgraph.graphs.edges import read_graph
 from hushgraph.matching import planner
 from hushgraph.matching.bounds import Bounds, edge_set
-from hushgraph.matching.cliques import Cliques
 from hushgraph.matching.encoding import encode
 from hushgraph.matching.execution import padded_results, revealed_results
 from hushgraph.matching.layout import read_synopses
@@ -20,6 +18,7 @@ from hushgraph.matching.steps import Join, Lookup, Run
 from hushgraph.patterns import parse_pattern
 from hushgraph.privacy.synopses import Synopses
 from tests.matching.oracle import SEVEN, found, graphs, occurrences, patterns
+from tests.matching.variants import partitioned
 
 K6 = [(f"v{u}", f"v{v}") for u in range(6) for v in range(u)]
 K8_AND_TAIL = [(f"v{u}", f"v{v}") for u in range(8) for v in range(u)] + [("v0", "tail")]
@@ -50,12 +49,6 @@ class Exact:
             real = table.valid.parts[0] == 1
             columns = (self.names[table[str(v)].parts[0][real]] for v in range(pattern.size))
             yield from zip(*columns, strict=True)
-
-
-def partitioned(plan):
-    for cut, step in enumerate(plan.steps):
-        if isinstance(step, Join | Cliques) and all(s.divisible for s in plan.steps[cut:]):
-            yield replace(plan, cut=cut, partitions=3)
 
 
 def check_all_plans(edges, text, with_partitions=True):

@@ -44,7 +44,8 @@ def match(
     The graph is taken as simple and undirected. An occurrence is a subgraph, not necessarily
     induced, that is isomorphic to the pattern. Each is one row, with a column for each vertex.
 
-    >>> match([("ann", "bo"), ("bo", "cy"), ("cy", "ann"), ("cy", "di")], "triangle", count=True).rows
+    >>> edges = [("ann", "bo"), ("bo", "cy"), ("cy", "ann"), ("cy", "di")]
+    >>> match(edges, "triangle", count=True).rows
     [(1,)]
 
     Args:

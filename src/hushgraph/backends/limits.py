@@ -11,7 +11,8 @@ def too_large(what: str, needed: int | None, limit: int, advice: str) -> Refused
     """`needed` is None where it follows from a size that the client may not learn."""
     needs = f"about {format_bytes(needed)}" if needed else "more memory than it may use"
     return RefusedError(
-        f"{what} needs {needs} across the servers, and the limit is {format_bytes(limit)}.\n{advice}"
+        f"{what} needs {needs} across the servers, and the limit is {format_bytes(limit)}.\n"
+        + advice
     )
 
 

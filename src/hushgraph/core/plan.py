@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from hushgraph.core.result import Leak, Result
+from hushgraph.core.result import Leak, Result, html_table
 from hushgraph.core.text import format_bytes, format_seconds, printable
 
 
@@ -53,6 +53,16 @@ class Explanation(Result):
         shown = [
             line if rows is None else f"{line:<{width}}{rows:>15,} rows" for line, rows in lines
         ]
+        return "\n".join([*shown, "", self._needs()])
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (branch + step.doing, None if step.rows is None else f"{step.rows:,}")
+            for branch, step in self._plan.walk()
+        ]
+        return html_table(["step", "padded rows"], rows, self._needs())
+
+    def _needs(self) -> str:
         stats, bound = self.stats, "at most " if self.stats.get("upper_bound") else "about "
         needs = [
             format_seconds(stats.seconds),
@@ -61,7 +71,7 @@ class Explanation(Result):
         if stats.rounds:
             sent = format_bytes(stats.bytes_sent)
             needs.append(f"{sent} sent by the busiest server in {stats.rounds:,} rounds")
-        return "\n".join([*shown, "", f"needs {bound}{', '.join(needs)}"])
+        return f"needs {bound}{', '.join(needs)}"
 
     def plot(self, path: str | Path) -> None:
         """Draw each step's padded rows."""

@@ -2,7 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from html import escape
+from itertools import islice
 from typing import Any, NamedTuple
+
+from hushgraph.core.text import counted, printable
+
+_NOTEBOOK_ROWS = 50
 
 
 class Leak(NamedTuple):
@@ -60,6 +66,12 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result: {len(self):,} rows of {', '.join(self.columns)}>"
 
+    def _repr_html_(self) -> str:
+        """The first rows as a table, for a notebook."""
+        shown = list(islice(self, _NOTEBOOK_ROWS))
+        part = f", of which the first {len(shown)} are shown" * (len(shown) < len(self))
+        return html_table(self.columns, shown, counted(len(self), "row") + part)
+
     def to_arrow(self) -> Any:
         """The rows as a `pyarrow.Table`. A column of mixed types becomes text."""
         import pyarrow as pa
@@ -75,3 +87,18 @@ class Result:
     def to_pandas(self) -> Any:
         """The rows as a `pandas.DataFrame`."""
         return self.to_arrow().to_pandas(integer_object_nulls=True)
+
+
+def html_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], below: str) -> str:
+    """A table in which markup, dollar signs and spaces all stay as they were written."""
+
+    def line(tag: str, values: Sequence[Any]) -> str:
+        texts = (escape(printable("" if value is None else str(value))) for value in values)
+        cells = (f'<{tag} style="text-align:left;white-space:pre">{t}</{tag}>' for t in texts)
+        return f"<tr>{''.join(cells)}</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore"><thead>{line("th", columns)}</thead>'
+        f"<tbody>{body}</tbody></table><p>{escape(below)}</p>"
+    )

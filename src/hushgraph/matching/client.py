@@ -10,6 +10,7 @@ from hushgraph.backends.columns import Array, Word, lanes_for, unpack_all, width
 from hushgraph.backends.session import Conversation, Host, Progress
 from hushgraph.core.plan import Explanation, Step
 from hushgraph.core.result import Leak, Result
+from hushgraph.matching.matches import Matches
 from hushgraph.matching.names import decode_names, pick_rows, send_picks
 from hushgraph.matching.request import Request
 
@@ -31,13 +32,14 @@ def ask(
         if request.explain:
             return Explanation(Step.from_json(plan["plan"]), leakage, plan["stats"])
         if request.count:
-            columns = ["count"]
             values = [[int(talk.receive()[1]["count"][0]) // plan["multiple"]]]
         else:
-            columns = list(request.shape.names)
-            values = _receive_rows(talk, plan, len(columns), names)
+            values = _receive_rows(talk, plan, len(request.shape.names), names)
         stats = {**talk.stats, "seconds": round(time.perf_counter() - started, 6)}
-        return Result(columns, values, leakage + talk.leakage, stats)
+        leakage += talk.leakage
+    if request.count:
+        return Result(["count"], values, leakage, stats)
+    return Matches(request.shape.pattern, values, leakage, stats)
 
 
 def open_table(lanes: dict[str, Array], size: int, vertices: int) -> tuple[Array, list[Array]]:

@@ -14,7 +14,7 @@ from hushgraph.backends.protocol import Backend
 from hushgraph.matching.steps import HOPELESS_ROWS, Run, Step
 from hushgraph.operators.lookup import lookup
 from hushgraph.operators.scans import run_starts
-from hushgraph.operators.table import TOO_MANY_ROWS, Table, compacted, keep, stack
+from hushgraph.operators.table import TOO_MANY_ROWS, Table, compacted, keep, permuted, stack
 
 _ROOT, _LEAF = "root", "leaf"
 
@@ -80,12 +80,7 @@ class Cliques(Step):
     def _larger(self, run: Run, table: Table, fans: list[Word], own: int) -> Table:
         backend, rows, reach = run.backend, len(table), len(fans)
         table = table.each(lambda column: column.resized(rows + reach))
-        wedges = _wedges(table, fans, with_root=False)
-        front, bound = backend.compaction(wedges.valid), _most_wedges(run, table)
-        wedges = wedges.together(lambda columns: backend.permute(front, columns, bound + 1))
-        backend.require(~wedges.valid[bound:], TOO_MANY_ROWS)
-        [adjacent] = backend.unpermute(front, [backend.both(wedges.valid, _closed(run, wedges))])
-        del wedges, front
+        adjacent = _closed_in_place(run, table, fans)
 
         # A clique is the rows at offsets 0 < s1 < s2 < … from its first. Each level adds one.
         def joined(low: int, high: int) -> Word:
@@ -167,6 +162,15 @@ def _most_wedges(run: Run, table: Table) -> int:
 def _closed(run: Run, wedges: Table) -> Word:
     edges = run.table("ascending", "0", "1")
     return lookup(run.backend, wedges.get("01"), edges, ["0", "1"], in_order=True).valid
+
+
+def _closed_in_place(run: Run, table: Table, fans: list[Word]) -> Word:
+    """For each shift and row, whether that wedge is real and closed."""
+    backend, wedges = run.backend, _wedges(table, fans, with_root=False)
+    front, bound = backend.compaction(wedges.valid), _most_wedges(run, table)
+    wedges = permuted(backend, wedges, front, bound + 1)
+    backend.require(~wedges.valid[bound:], TOO_MANY_ROWS)
+    return backend.unpermute(front, [backend.both(wedges.valid, _closed(run, wedges))])[0]
 
 
 def _insert(backend: Backend, root: Word, leaves: list[Word]) -> list[Word]:

@@ -58,7 +58,8 @@ class CountLeaves(Step):
         return _one_row(run, total)
 
     def describe(self, run: Run) -> str:
-        return f"count the choices of {run.names[self.leaf]} from the degree of {run.names[self.anchor]}"
+        leaf, anchor = run.names[self.leaf], run.names[self.anchor]
+        return f"count the choices of {leaf} from the degree of {anchor}"
 
 
 def _degrees(run: Run) -> Table:

@@ -23,7 +23,7 @@ class Shape(msgspec.Struct, frozen=True):
 
 
 class Request(msgspec.Struct, frozen=True):
-    """`title` is the pattern as the user spelled it, for messages. `names` asks for vertex names."""
+    """`title` is the pattern as the user spelled it, for messages. `names` asks for the ids."""
 
     shape: Shape
     title: str = "the pattern"

@@ -5,7 +5,7 @@ It sends the plan first. Then comes the count, or each table of rows and finally
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from math import ceil
 from operator import methodcaller
 from typing import Any
@@ -69,14 +69,13 @@ def serve(session: Session, request: Any) -> None:
     if asked.count:
         session.send({}, {COUNT: concatenate([table[COUNT] for table in results]).total()})
         return
+    results = map(partial(for_analyst, session.backend), results)
     # Whether a plan with revealed sizes was cut up follows from those sizes, so it is not shown.
     if chosen.plan.partitions > 1 or chosen.plan.reveals:
         cells = session.memory_limit // _BUCKET_BYTES_PER_CELL // (question.pattern.size + 1)
         results = spill.mixed(
             session.backend, results, session.folder, min(1 + cells // 2, 1 << 21)
         )
-    else:
-        results = (for_analyst(session.backend, table) for table in results)
     _deliver(session, asked, results, bounds.synopses.vertices)
 
 

@@ -20,16 +20,17 @@ from hushgraph.backends.columns import Word, pack_all, unpack_all
 from hushgraph.backends.protocol import Backend
 from hushgraph.backends.shares.randomness import KEY_BYTES, Stream
 from hushgraph.core.errors import RefusedError
-from hushgraph.operators.table import Table, for_analyst, shuffled
+from hushgraph.operators.table import Table, shuffled
 from hushgraph.privacy.leakage import SHUFFLED
 
 
 def mixed(
     backend: Backend, tables: Iterable[Table], folder: Path, bucket_rows: int
 ) -> Iterator[Table]:
-    """The rows of all tables as an analyst may see them, in tables of under about `bucket_rows`.
+    """The rows of all tables, mixed, in tables of under about `bucket_rows`.
 
-    How many tables come out, and how long they are, depends on the total rows alone.
+    Each table must have been through `for_analyst`. How many tables come out, and how long they
+    are, depends on the total rows alone.
     """
     with ExitStack() as stack:
         # An enclave's rows are not shares, so they must not reach a disk.
@@ -40,7 +41,7 @@ def mixed(
         for table in tables:
             like = table.each(lambda column: column.zeros(0))
             lengths.append(len(table))
-            _write(file, for_analyst(backend, table))
+            _write(file, table)
             del table
         buckets = 1 << (max(sum(lengths) - 1, 0) // bucket_rows).bit_length()
         coins = _public_coins(backend)
