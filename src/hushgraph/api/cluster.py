@@ -40,15 +40,27 @@ def init_cluster(
     create_cluster(Path(folder).expanduser(), parse_servers(servers), days)
 
 
-def serve(folder: PathLike, *, listen: str | None = None) -> None:
+def serve(
+    folder: PathLike,
+    *,
+    listen: str | None = None,
+    dask: str | None = None,
+    workers: int | None = None,
+) -> None:
     """Run the server whose folder this is, in the main thread, until SIGTERM or Ctrl-C.
 
     Args:
         listen: The address to bind, if it is not the one at which the others reach this server.
+        dask: The scheduler of this operator's own Dask cluster, such as "tls://host:8786".
+        workers: Start a Dask cluster of this many workers on this machine instead.
     """
     from hushgraph.cluster.server import program
+    from hushgraph.cluster.workers.options import checked_scheduler
 
-    program.serve(Folder(Path(folder)), listen)
+    if dask is not None and workers is not None:
+        raise InputError("--dask names a Dask cluster, and --workers starts one. Drop one of them.")
+    source = _workers(workers) if dask is None else checked_scheduler(dask)
+    program.serve(Folder(Path(folder)), listen, source)
 
 
 def connect(folder: PathLike) -> "Cluster":
@@ -61,19 +73,30 @@ def connect(folder: PathLike) -> "Cluster":
     return Cluster(opened)
 
 
-def local_cluster() -> "Cluster":
+def local_cluster(*, workers: int | None = None) -> "Cluster":
     """Start three servers on this machine, which stop and lose their graphs when it is closed.
 
     They run the real protocol, but one person controls all three, so they protect against nobody.
+
+    Args:
+        workers: Give each server a Dask cluster of this many workers.
     """
-    return _local_cluster(None)
+    return _local_cluster(None, workers)
 
 
-def _local_cluster(feature: str | None) -> "Cluster":
+def _workers(workers: int | None) -> int | None:
+    if workers is None:
+        return None
+    from hushgraph.cluster.workers.options import checked_workers
+
+    return checked_workers(workers)
+
+
+def _local_cluster(feature: str | None, workers: int | None = None) -> "Cluster":
     """The servers load `feature` ("matching", "queries" or "streams") while they start."""
     from hushgraph.cluster.local import LocalServers
 
-    servers = LocalServers(feature)
+    servers = LocalServers(feature, _workers(workers) or 0)
     return Cluster(Folder(servers.owner), servers)
 
 

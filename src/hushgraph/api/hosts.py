@@ -26,16 +26,20 @@ def limit_in_bytes(memory_limit: str | int | None) -> int | None:
 
 
 @contextmanager
-def temporary_host(backend: str) -> Iterator[Callable[["Dataset"], "Host"]]:
+def temporary_host(
+    backend: str, feature: str | None = None, workers: int | None = None
+) -> Iterator[Callable[["Dataset"], "Host"]]:
     """Yield a function that takes in a dataset. Servers start now, while the caller prepares it."""
     if one_of(backend, BACKENDS, "--backend") == "enclave":
+        if workers is not None:
+            raise InputError("--workers needs the three servers. Drop it, or --backend enclave.")
         from hushgraph.backends.enclave import EnclaveHost
 
         yield EnclaveHost.of
         return
-    from hushgraph.api.cluster import local_cluster
+    from hushgraph.api.cluster import _local_cluster
 
-    with local_cluster() as cluster:
+    with _local_cluster(feature, workers) as cluster:
 
         def take_in(dataset: "Dataset") -> "Host":
             cluster._store("graph", dataset)

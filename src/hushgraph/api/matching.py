@@ -32,6 +32,7 @@ def match(
     explain: bool = False,
     memory_limit: str | int | None = None,
     yes: bool = False,
+    workers: int | None = None,
     progress: Callable[[float, str], None] | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
@@ -60,6 +61,7 @@ def match(
         explain: Return the plan with its predicted cost and leakage, and run nothing.
         memory_limit: For the three servers together, such as "8GB". Default: most of what is free.
         yes: Run a query that is estimated to take over an hour.
+        workers: Give each server a Dask cluster of this many workers. Needs `hushgraph[dask]`.
         progress: Called with the share that is done, and the step that begins.
         source, target: The columns of an edge's ends, by header or by position from 1.
         header, separator, encoding: How to read a text file, where that is not detected.
@@ -71,7 +73,7 @@ def match(
     """
     request = _request(pattern, count, plan, explain, yes, names=False)
     limit = limit_in_bytes(memory_limit)
-    with temporary_host(backend) as take_in:
+    with temporary_host(backend, "matching", workers) as take_in:
         from hushgraph.matching import client
         from hushgraph.matching import encoding as owner
 

@@ -5,10 +5,10 @@ A feature has a client half, which talks to a `Conversation`, and a server half:
 in the enclave. Public messages are anything that JSON holds.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from hushgraph.backends.columns import Array, Column
 from hushgraph.backends.plain import Plain
@@ -17,6 +17,33 @@ from hushgraph.core.result import Leak
 
 Secret = Column | Permutation
 Progress = Callable[[float, str], None]
+
+T = TypeVar("T")
+
+
+class Pool(Protocol):
+    """Workers that run the partitions of a job side by side.
+
+    Attributes:
+        workers: How many partitions can run at once. All servers have this value.
+    """
+
+    workers: int
+
+    def map(
+        self,
+        work: Callable[[Backend, Any, Any], T],
+        common: Any,
+        part: Callable[[int], Any],
+        partitions: int,
+        at_once: int,
+    ) -> Iterator[T]:
+        """`work(backend, common, part(index))` for each index, in an order that all servers share.
+
+        Each runs on a backend with fresh keys, whose checks and report pass to the session's. It
+        may run more than once, so it must open nothing that depends on the data. `work`, its
+        arguments and its result are pickled, and stay with the operator whose shares they hold.
+        """
 
 
 class Session(Protocol):
@@ -52,6 +79,9 @@ class Session(Protocol):
 
     def progress(self, done: float, doing: str) -> None:
         """Tell the client how far the job is, from 0 to 1."""
+
+    def pool(self) -> Pool | None:
+        """The servers' workers, if all have some. They must all ask at the same point, and once."""
 
 
 class Service(Protocol):

@@ -24,6 +24,7 @@ _FORMAT = 1
 _NAME_BYTES = 64
 
 Seconds = Annotated[float, msgspec.Meta(gt=0, le=1e6)]
+Port = Annotated[int, msgspec.Meta(ge=1, le=65535)]
 
 
 class Address(NamedTuple):
@@ -80,6 +81,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     servers: list[str]
     listen: str | None = None
     memory_limit: str | int | None = None
+    worker_ports: tuple[Port, Port] | None = None
     timeouts: Timeouts = Timeouts()
 
 
@@ -144,6 +146,19 @@ def _read_config(path: Path) -> Config:
         raise InputError(f"cannot use {path}: {error}.") from None
 
 
+def tls_context(side: int) -> ssl.SSLContext:
+    """Mutual TLS 1.3, as yet with no certificate and trusting nobody."""
+    context = ssl.SSLContext(side)
+    context.minimum_version = ssl.TLSVersion.TLSv1_3
+    # A certificate names a role and not a host. `wire.channel` checks the role.
+    context.check_hostname = False
+    context.verify_mode = ssl.CERT_REQUIRED
+    if side == ssl.PROTOCOL_TLS_SERVER:
+        # Without tickets nothing is resumed, so every connection shows a certificate.
+        context.num_tickets = 0
+    return context
+
+
 class Folder:
     """One holder's settings and credentials."""
 
@@ -160,17 +175,16 @@ class Folder:
 
     @cached_property
     def accepting(self) -> ssl.SSLContext:
-        context = self._context(ssl.PROTOCOL_TLS_SERVER)
-        # Without tickets nothing is resumed, so every connection shows a certificate.
-        context.num_tickets = 0
-        return context
+        return self._context(ssl.PROTOCOL_TLS_SERVER)
+
+    @property
+    def worker_ports(self) -> range:
+        """Port 0 stands for any free one."""
+        low, high = sorted(self.config.worker_ports or (0, 0))
+        return range(low, high + 1)
 
     def _context(self, side: int) -> ssl.SSLContext:
-        context = ssl.SSLContext(side)
-        context.minimum_version = ssl.TLSVersion.TLSv1_3
-        # A certificate names a role and not a host. `wire.dialing` checks the role.
-        context.check_hostname = False
-        context.verify_mode = ssl.CERT_REQUIRED
+        context = tls_context(side)
         for name in (AUTHORITY, CERTIFICATE, KEY):
             if not (self.path / name).is_file():
                 raise InputError(f"{self.path} has no {name}. Copy the whole folder again.")

@@ -48,12 +48,12 @@ class LocalServers:
         child: Server 1, whose two children are the other servers.
     """
 
-    def __init__(self, feature: str | None = None) -> None:
+    def __init__(self, feature: str | None = None, workers: int = 0) -> None:
         """The servers load `feature` while they start, and any other when it is first used."""
         self.root = Path(tempfile.mkdtemp(prefix="hushgraph-"))
         self.owner = self.root / OWNER.name
         try:
-            addresses = self._spawn(feature)
+            addresses = self._spawn(feature, workers)
         except BaseException:
             self.root.rmdir()
             raise
@@ -64,11 +64,11 @@ class LocalServers:
             self.stop()
             raise
 
-    def _spawn(self, feature: str | None) -> list[Address]:
+    def _spawn(self, feature: str | None, workers: int) -> list[Address]:
         with ExitStack() as stack:
             ports = [stack.enter_context(socket.create_server((_HOST, 0))) for _ in PARTIES]
             descriptors = [port.fileno() for port in ports]
-            arguments = [Path(__file__).parents[2], self.root, os.getpid(), feature or ""]
+            arguments = [Path(__file__).parents[2], self.root, os.getpid(), feature or "", workers]
             self.child = subprocess.Popen(
                 [sys.executable, "-P", "-c", _PROGRAM, *map(str, arguments + descriptors)],
                 bufsize=0,

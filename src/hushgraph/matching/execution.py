@@ -1,9 +1,13 @@
-"""Running a plan: whole, or on one slice of a table at a time."""
+"""Running a plan: whole, or on one slice of a table at a time, or on several by workers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from hushgraph.backends.columns import Number
 from hushgraph.backends.protocol import Backend
+from hushgraph.backends.session import Pool, Progress
+from hushgraph.matching.bounds import Bounds
 from hushgraph.matching.steps import Join, Plan, Run, Step
 from hushgraph.operators.table import Size, Table, shuffled
 from hushgraph.privacy.leakage import EXACT
@@ -57,6 +61,39 @@ def padded_results(run: Run, plan: Plan) -> Iterator[Table]:
     table = run.pipeline(plan.steps[: plan.cut])
     for index in range(plan.partitions):
         yield run.pipeline(plan.steps[plan.cut :], partition(run, plan, table, index))
+
+
+@dataclass(frozen=True, repr=False)
+class _Remainder:
+    """The steps from the cut on, and all that they need but a backend and a slice."""
+
+    steps: Sequence[Step]
+    stored: Mapping[str, Any]
+    bounds: Bounds
+    names: Sequence[str]
+    stars: dict[int, Table]
+
+
+def _finish(backend: Backend, rest: _Remainder, piece: Table) -> Table:
+    run = Run(backend, rest.stored, rest.bounds, rest.names, stars=dict(rest.stars))
+    return run.pipeline(rest.steps, piece)
+
+
+def pooled_results(
+    run: Run, plan: Plan, pool: Pool, at_once: int, progress: Progress
+) -> Iterator[Table]:
+    """The tables of `padded_results`, in the order in which the workers deliver them."""
+    table = run.pipeline(plan.steps[: plan.cut])
+    edges = {name: column for name, column in run.stored.items() if not name.startswith("name.")}
+    rest = _Remainder(plan.steps[plan.cut :], edges, run.bounds, run.names, run.stars)
+    doing = f"{plan.partitions:,} partitions on the workers"
+    progress(0, doing)
+    results = pool.map(
+        _finish, rest, lambda index: partition(run, plan, table, index), plan.partitions, at_once
+    )
+    for done, result in enumerate(results, 1):
+        progress(done / (plan.partitions + 1), doing)
+        yield result
 
 
 def revealed_results(run: Run, plan: Plan, guard: Guard) -> Iterator[Table]:

@@ -104,13 +104,13 @@ def _fitted(question: Question, bounds: Bounds, whole: Estimate, limit: int) -> 
     """The best way to run one plan within the limit, if there is one."""
     options = []
     for room in dict.fromkeys([min(limit, _COMFORTABLE_BYTES), limit]):
-        cuts = [whole] if whole.cost.memory <= room else list(_cuts(question, bounds, whole, room))
-        options += sorted(cuts, key=lambda option: option.cost.seconds)[:1]
+        ways = [whole] if whole.cost.memory <= room else list(cuts(question, bounds, whole, room))
+        options += sorted(ways, key=lambda option: option.cost.seconds)[:1]
     quickest = min((option.cost.seconds for option in options), default=0)
     return [o for o in options if o.cost.seconds <= _SLOWDOWN_ACCEPTED * quickest][:1]
 
 
-def _cuts(question: Question, bounds: Bounds, whole: Estimate, room: int) -> Iterator[Estimate]:
+def cuts(question: Question, bounds: Bounds, whole: Estimate, room: int) -> Iterator[Estimate]:
     """For each step that multiplies rows, few partitions from there on that fit."""
     steps = whole.plan.steps
     for cut in range(1, len(steps)):

@@ -20,9 +20,10 @@ from hushgraph.core.result import Leak
 from hushgraph.matching import names, planner, spill
 from hushgraph.matching.bounds import Bounds
 from hushgraph.matching.counting import COUNT
-from hushgraph.matching.execution import Oversized, padded_results, revealed_results
+from hushgraph.matching.execution import Oversized, padded_results, pooled_results, revealed_results
 from hushgraph.matching.layout import read_synopses
 from hushgraph.matching.request import Request, Rule, read_request
+from hushgraph.matching.spreading import spread
 from hushgraph.matching.steps import Join, Lookup, Run, Scan, Step
 from hushgraph.operators.table import Table, for_analyst
 from hushgraph.privacy.leakage import EXACT, PUBLIC
@@ -52,6 +53,9 @@ def serve(session: Session, request: Any) -> None:
     revealed = session.public["sizes"] == "revealed"
     question = planner.Question(asked.shape.pattern, asked.count, asked.plan == "stars", revealed)
     chosen = planner.choose(question, bounds, session.memory_limit)
+    pool = session.pool()
+    shared = pool and spread(question, bounds, chosen, pool.workers, session.memory_limit)
+    chosen = shared.estimate if shared else chosen
     if not asked.explain and not chosen.plan.reveals:
         _admit(session, asked, chosen.cost, _TRY_LESS if revealed else _TRY_REVEALED)
     session.send(_description(session, asked, question, bounds, chosen))
@@ -59,10 +63,12 @@ def serve(session: Session, request: Any) -> None:
         return
 
     run = Run(session.backend, session.stored, bounds, question.pattern.names)
-    if session.owner or not chosen.plan.reveals:
+    if not shared and (session.owner or not chosen.plan.reveals):
         timeline = chosen.timeline()
         run.before_step = lambda step: session.progress(next(timeline, 0.99), step.describe(run))
-    if chosen.plan.reveals:
+    if pool and shared:
+        results = pooled_results(run, chosen.plan, pool, shared.at_once, session.progress)
+    elif chosen.plan.reveals:
         results = _guarded(session, asked, run, chosen)
     else:
         results = padded_results(run, chosen.plan)

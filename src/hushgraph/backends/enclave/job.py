@@ -77,6 +77,9 @@ class EnclaveSession:
     def folder(self) -> Path:
         return self._make_folder()
 
+    def pool(self) -> None:
+        return None
+
     def receive(self) -> tuple[Any, dict[str, Any]]:
         message = self.inbox.get()
         if message is None:

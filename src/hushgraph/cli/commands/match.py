@@ -51,6 +51,10 @@ def match(
     yes: Annotated[
         bool, typer.Option("--yes", help="Run a query that is estimated at over an hour.")
     ] = False,
+    workers: Annotated[
+        int | None,
+        typer.Option("--workers", metavar="N", help="Give each local server N Dask workers."),
+    ] = None,
     cluster: options.ClusterFolder = None,
     source: options.Source = None,
     target: options.Target = None,
@@ -96,6 +100,12 @@ def match(
             f"--{next(iter(given))} does not go with --cluster: that was settled when the graph "
             "was uploaded. Leave it out."
         )
+    if workers is not None:
+        if cluster:
+            raise InputError(
+                "--workers does not go with --cluster: each operator gives it to `hushgraph serve`."
+            )
+        given["workers"] = workers
     with progress_bar() as progress:
         given |= {"count": count, "plan": plan.value, "explain": explain, "yes": yes}
         given |= {"memory_limit": memory_limit, "progress": progress}

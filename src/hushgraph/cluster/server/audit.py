@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import time
+import traceback
 from pathlib import Path
 
 from hushgraph.cluster.folders import Holder
@@ -13,6 +14,13 @@ log = logging.getLogger("hushgraph.server")
 
 _FORMAT = 1
 _LONGEST = 4000
+
+
+def origin(error: BaseException) -> str:
+    """An unforeseen error's text may quote a size or a value. Its type and its place cannot."""
+    frames = traceback.extract_tb(error.__traceback__)
+    places = ", from ".join(f"{Path(f.filename).name}:{f.lineno}" for f in frames[:-5:-1])
+    return f"{type(error).__name__} at {places}"
 
 
 class Entry:

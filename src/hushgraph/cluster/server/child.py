@@ -22,12 +22,13 @@ from hushgraph.cluster.server.listener import Listener
 from hushgraph.cluster.server.program import prepare_process
 from hushgraph.cluster.server.running import service_of
 from hushgraph.cluster.server.state import State
+from hushgraph.cluster.workers.hiring import hire
 from hushgraph.core.memory import default_memory_limit
 
 _CLIENT_SECONDS = 0.5
 
 
-def main(folder: str, client: str, feature: str, *descriptors: str) -> None:
+def main(folder: str, client: str, feature: str, workers: str, *descriptors: str) -> None:
     """The client writes one byte to standard input when the folders are ready, and no more."""
     root = Path(folder)
     # Nothing reads standard output, so a stray print must not go there.
@@ -54,7 +55,10 @@ def main(folder: str, client: str, feature: str, *descriptors: str) -> None:
         _leave(root, others)
 
     threading.Thread(target=end_with_client, daemon=True).start()
-    Listener(State(Folder(root / Holder.server(party).name)), own).run()
+    state = State(Folder(root / Holder.server(party).name))
+    if int(workers):
+        state.crew = hire(state.folder, own.getsockname()[0], int(workers))
+    Listener(state, own).run()
 
 
 def _fork() -> tuple[int, list[int]]:

@@ -18,7 +18,6 @@ from hushgraph.cluster.server.audit import Entry
 from hushgraph.cluster.server.state import State
 from hushgraph.cluster.server.store import Shares, damage
 from hushgraph.cluster.wire.channel import Channel
-from hushgraph.cluster.wire.faults import LinkError
 from hushgraph.cluster.wire.frames import Frame, Limits
 from hushgraph.cluster.wire.messages import DAMAGED, Data, JobRequest, Layout, Message, Terms
 from hushgraph.cluster.wire.ring import TlsRing, open_ring
@@ -153,12 +152,6 @@ class Job:
         transfer([self.client], Watch(self.state.alarms, self.patience, give_up))
 
 
-def _terms_of(ring: TlsRing, party: int) -> Terms:
-    if not isinstance(message := ring.hear(party), Terms):
-        raise LinkError(f"{Holder.server(party)} sent a message out of turn.", party)
-    return message
-
-
 def _compare(terms: Sequence[Terms]) -> None:
     releases = [each.release for each in terms]
     if odd := _odd_one(releases):
@@ -198,7 +191,7 @@ def agreed(
         )
         terms: dict[int, Terms] = {}
         if state.party:
-            terms[0] = _terms_of(ring, 0)
+            terms[0] = ring.hear(0, Terms)
         if queued:
             stack.enter_context(state.queue.turn(ring.watch.check))
         if graph is not None:
@@ -214,7 +207,7 @@ def agreed(
             spent=(0, 0) if graph is None else store.spent(graph),
         )
         ring.tell(terms[state.party])
-        ordered = [terms.get(p) or _terms_of(ring, p) for p in PARTIES]
+        ordered = [terms.get(p) or ring.hear(p, Terms) for p in PARTIES]
         _compare(ordered)
         entry.write("started")
         patience = folder.timeouts.client if queued else math.inf

@@ -5,11 +5,14 @@ import fcntl
 import logging
 import os
 import resource
+import select
 import signal
 import socket
 import threading
 import time
+from concurrent.futures import Future, wait
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from hushgraph import __version__
 from hushgraph.cluster.folders import CERTIFICATE, CONFIG, PARTIES, Address, Folder, parse_address
@@ -17,17 +20,26 @@ from hushgraph.cluster.server.allocator import keep_freed_memory
 from hushgraph.cluster.server.audit import log
 from hushgraph.cluster.server.listener import Listener
 from hushgraph.cluster.server.state import State, party_of
-from hushgraph.cluster.wire.dialing import probe
+from hushgraph.cluster.wire.dialing import listen_on, probe
 from hushgraph.cluster.wire.faults import LinkError
+from hushgraph.cluster.wire.ring import CHECK_SECONDS
+from hushgraph.cluster.workers.hiring import hire
 from hushgraph.core.errors import InputError, ServerError
+from hushgraph.core.text import counted
+
+if TYPE_CHECKING:
+    from hushgraph.cluster.workers.crew import Crew
 
 _BACKLOG = 1024
 _OPEN_FILES = 8192
 _RENEW_DAYS = 30
 
 
-def serve(folder: Folder, listen: str | None = None) -> None:
-    """Run one server in the foreground until SIGTERM or Ctrl-C."""
+def serve(folder: Folder, listen: str | None = None, workers: str | int | None = None) -> None:
+    """Run one server in the foreground until SIGTERM or Ctrl-C.
+
+    `workers` is a Dask scheduler's address, or how many workers to start on this machine.
+    """
     party = party_of(folder)
     chosen = listen or folder.config.listen
     address = parse_address(chosen) if chosen else folder.addresses[party]
@@ -40,6 +52,9 @@ def serve(folder: Folder, listen: str | None = None) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: state.stop())
     prepare_process()
+    if workers is not None:
+        state.crew = hire(folder, address.host, workers)
+        _await_workers(state, state.crew)
     threading.Thread(target=_await_peers, args=[folder, party], daemon=True).start()
     Listener(state, port).run()
     log.info("stopped")
@@ -66,9 +81,7 @@ def _lock(folder: Folder) -> None:
 
 def _bind(folder: Folder, address: Address) -> socket.socket:
     try:
-        found = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)
-        family, _, _, _, place = min(found, key=lambda each: each[0] != socket.AF_INET)
-        return socket.create_server(place, family=family, backlog=_BACKLOG)
+        return listen_on(address, _BACKLOG)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             cause = "the port is in use. Stop what holds it"
@@ -101,6 +114,14 @@ def _check_certificate(folder: Folder) -> None:
             "expires" if days > 0 else "expired",
             until.date(),
         )
+
+
+def _await_workers(state: State, hired: "Future[Crew]") -> None:
+    """A scheduler that cannot be used ends the server now, and not at its first query."""
+    while not wait([hired], CHECK_SECONDS).done:
+        if select.select([state.stopping], [], [], 0)[0]:
+            return
+    log.info("connected to Dask, with %s", counted(len(hired.result().workers()), "worker"))
 
 
 def _await_peers(folder: Folder, party: int) -> None:

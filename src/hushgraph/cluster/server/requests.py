@@ -1,14 +1,12 @@
 """From a client's first message to its last: who may ask for what, and how a failure is told."""
 
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from hushgraph.cluster.folders import OWNER, checked_name
 from hushgraph.cluster.server import managing, running
-from hushgraph.cluster.server.audit import Entry, log
+from hushgraph.cluster.server.audit import Entry, log, origin
 from hushgraph.cluster.server.state import State
 from hushgraph.cluster.wire import messages
 from hushgraph.cluster.wire.channel import Channel
@@ -76,10 +74,7 @@ def failure(state: State, client: Channel, error: Exception) -> Failure:
         log.error("%s", printable(str(error)))
         cause = error if client.holder == OWNER else "its log says why"
         return Failure("server", f"{me} cannot use its files: {cause}.")
-    # An unforeseen error's text may quote a size or a value. Its type and its place cannot.
-    frames = traceback.extract_tb(error.__traceback__)
-    places = ", from ".join(f"{Path(f.filename).name}:{f.lineno}" for f in frames[:-5:-1])
-    log.error("%s at %s", type(error).__name__, places)
+    log.error("%s", origin(error))
     if client.holder != OWNER:
         return Failure("server", f"{me} failed. Its log says where.")
-    return Failure("server", f"{me} failed with {type(error).__name__} at {places}: {error}")
+    return Failure("server", f"{me} failed with {origin(error)}: {error}")

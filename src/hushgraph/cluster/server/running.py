@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Mapping
+from contextlib import closing
 from importlib import import_module
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from hushgraph.backends.columns import Column
 from hushgraph.backends.protocol import Backend
-from hushgraph.backends.session import Secret, Service
+from hushgraph.backends.session import Pool, Secret, Service
 from hushgraph.backends.shares.backend import SharesBackend
 from hushgraph.backends.shares.dealing import adopt
 from hushgraph.cluster.folders import OWNER, PARTIES
@@ -19,9 +20,13 @@ from hushgraph.cluster.server.store import Shares
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.frames import Frame
 from hushgraph.cluster.wire.messages import FEATURE_OF, Answer, Progress, Run
+from hushgraph.cluster.workers.hiring import agreed_pool
 from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.core.memory import peak_bytes, reset_peak
 from hushgraph.core.result import Leak
+
+if TYPE_CHECKING:
+    from hushgraph.cluster.workers.pool import DaskPool
 
 _COMMAND_OF = {"matching": "match", "queries": "query", "streams": "watch"}
 _PROGRESS_SECONDS = 0.05
@@ -40,6 +45,7 @@ class ServerSession:
         self._shares = SharesBackend(job.ring)
         self._reported: list[Leak] = []
         self._progressed = (0.0, "")
+        self._pool: DaskPool | None = None
         self.backend: Backend = self._shares
         self.public = graph.facts["public"] if graph else None
         self.stored: Mapping[str, Secret] = dict(graph.secrets) if graph else {}
@@ -72,6 +78,14 @@ class ServerSession:
             self._progressed = (now, doing)
             self._job.send(Progress(float(done), doing))
 
+    def pool(self) -> Pool | None:
+        self._pool = agreed_pool(self._job.state.crew, self._job.ring, self.backend)
+        return self._pool
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.close()
+
     def _new_leaks(self) -> tuple[int, list[Leak]]:
         """Only what the client lacks, since a stream's report grows with every batch."""
         report, sent = list(self.backend.report), self._reported
@@ -80,10 +94,11 @@ class ServerSession:
         return kept, report[kept:]
 
     def _stats(self) -> dict[str, int]:
+        own, pool = self._shares, self._pool
         return {
-            "rounds": self._shares.rounds,
-            "bytes_sent": self._shares.bytes_sent,
-            "peak_memory_bytes": peak_bytes(),
+            "rounds": own.rounds + (pool.rounds if pool else 0),
+            "bytes_sent": own.bytes_sent + (pool.bytes_sent if pool else 0),
+            "peak_memory_bytes": peak_bytes() + (sum(pool.peaks.values()) if pool else 0),
         }
 
 
@@ -129,4 +144,5 @@ def run(state: State, client: Channel, first: Frame, entry: Entry) -> None:
             )
         if queued or state.queue.idle:
             reset_peak()
-        service.serve(ServerSession(job, request.feature, graph), request.request)
+        with closing(ServerSession(job, request.feature, graph)) as session:
+            service.serve(session, request.request)

@@ -2,6 +2,7 @@
 
 import os
 import select
+from typing import TYPE_CHECKING
 
 from hushgraph.cluster.folders import CONFIG, Folder
 from hushgraph.cluster.server.grants import Grants
@@ -12,6 +13,11 @@ from hushgraph.cluster.wire.waiting import Alarm
 from hushgraph.core.errors import InputError, ServerError
 from hushgraph.core.memory import default_memory_limit
 from hushgraph.core.text import parse_bytes
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
+
+    from hushgraph.cluster.workers.crew import Crew
 
 
 def party_of(folder: Folder) -> int:
@@ -30,6 +36,7 @@ class State:
         self.grants = Grants(folder.path, folder.holder)
         self.queue = Queue()
         self.rendezvous = Rendezvous()
+        self.crew: Future[Crew] | None = None
         limit = folder.config.memory_limit
         place = f"{folder.path / CONFIG}: memory_limit"
         self._memory_limit = None if limit is None else parse_bytes(limit, place)

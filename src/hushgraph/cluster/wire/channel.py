@@ -11,11 +11,12 @@ from collections import deque
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import suppress
 from functools import cache
+from typing import Protocol
 
 import numpy as np
 
 from hushgraph.backends.columns import Array
-from hushgraph.cluster.folders import Folder, Holder
+from hushgraph.cluster.folders import Holder
 from hushgraph.cluster.wire import frames
 from hushgraph.cluster.wire.faults import LinkError, ProtocolError, explain
 from hushgraph.cluster.wire.frames import Frame, FrameError, Limits
@@ -55,6 +56,19 @@ def _tune(connection: socket.socket) -> None:
             connection.setsockopt(socket.SOL_SOCKET, option, _SOCKET_BUFFER)
 
 
+class Identity(Protocol):
+    """Who this end is, and whom it trusts. A `Folder` is one."""
+
+    @property
+    def holder(self) -> Holder: ...
+
+    @property
+    def dialing(self) -> ssl.SSLContext: ...
+
+    @property
+    def accepting(self) -> ssl.SSLContext: ...
+
+
 class Channel:
     """Work is queued with `post`, `expect`, `write` and `read`, and done by `waiting.transfer`.
 
@@ -69,16 +83,16 @@ class Channel:
     expires: str
 
     def __init__(
-        self, connection: socket.socket, folder: Folder, name: str, party: int | None = None
+        self, connection: socket.socket, me: Identity, name: str, party: int | None = None
     ) -> None:
         """A channel to the server `party`, or without one, a channel that was accepted."""
         _tune(connection)
         self.socket = connection
         self.name = name
         self.party = party
-        self._me = folder.holder
+        self._me = me.holder
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
-        context = folder.accepting if party is None else folder.dialing
+        context = me.accepting if party is None else me.dialing
         self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side=party is None)
         self._shaking = True
         self._buffer = np.empty(_CHUNK, np.uint8).data

@@ -24,6 +24,12 @@ def server_name(party: int, address: Address) -> str:
     return f"server {party + 1} ({address})"
 
 
+def listen_on(address: Address, backlog: int) -> socket.socket:
+    found = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)
+    family, _, _, _, place = min(found, key=lambda each: each[0] != socket.AF_INET)
+    return socket.create_server(place, family=family, backlog=backlog)
+
+
 def dial(folder: Folder, party: int, address: Address, *, insist: float = 0) -> Channel:
     """A channel to a server that has proved who it is. Tries a closed port for `insist` seconds."""
     name, start = server_name(party, address), time.monotonic()

@@ -118,6 +118,38 @@ class Progress(Message, frozen=True):
     doing: str
 
 
+# Between the servers, about their workers
+
+
+class Staff(Message, frozen=True):
+    """A server's workers before a query, and the id of their scheduler."""
+
+    workers: int
+    scheduler: str | None
+
+
+class Card(Struct, frozen=True):
+    """Where a worker waits for its counterpart, and the certificate that has signed its own."""
+
+    host: str
+    port: int
+    authority: str
+
+
+class News(Struct, frozen=True):
+    """Of a try at a partition. With neither a card nor trouble, the worker has delivered."""
+
+    attempt: int
+    card: Card | None = None
+    trouble: str | None = None
+
+
+class Beat(Message, frozen=True):
+    alive: int
+    idle: int
+    news: list[News]
+
+
 # The last message of a connection
 
 
@@ -133,6 +165,5 @@ class Failure(Message, frozen=True):
     blames: Literal[0, 1, 2] | None = None
 
 
-AnyMessage = (
-    Ping | Join | Status | Revoke | JobRequest | Terms | Data | Answer | Progress | Done | Failure
-)
+_WithinJob = Terms | Data | Answer | Progress | Staff | Beat
+AnyMessage = Ping | Join | Status | Revoke | JobRequest | _WithinJob | Done | Failure

@@ -8,9 +8,10 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from typing import TypeVar
 
 from hushgraph.backends.columns import Array
-from hushgraph.cluster.folders import Address, Folder
+from hushgraph.cluster.folders import PARTIES, Address, Folder
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.dialing import SMALL, dial, probe, server_name
 from hushgraph.cluster.wire.faults import LinkError
@@ -18,6 +19,8 @@ from hushgraph.cluster.wire.frames import raw
 from hushgraph.cluster.wire.messages import Join, Message
 from hushgraph.cluster.wire.waiting import Alarm, Watch, transfer
 from hushgraph.core.errors import InputError
+
+M = TypeVar("M", bound=Message)
 
 # How often alarms are checked when no wait does it.
 CHECK_SECONDS = 0.1
@@ -95,12 +98,19 @@ class TlsRing:
             link.post(message)
         transfer(self._links, self.watch)
 
-    def hear(self, party: int) -> Message:
+    def hear(self, party: int, kind: type[M]) -> M:
         """The next message that another server told."""
         link = self._links[party != (self.party + 1) % 3]
         link.expect(SMALL)
         transfer([link], self.watch)
-        return link.take().message
+        if not isinstance(message := link.take().message, kind):
+            raise link.fault("sent a message out of turn")
+        return message
+
+    def gather(self, own: M) -> list[M]:
+        """Each server's message, in their order. One round."""
+        self.tell(own)
+        return [own if party == self.party else self.hear(party, type(own)) for party in PARTIES]
 
 
 @contextmanager

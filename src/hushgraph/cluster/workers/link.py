@@ -1,0 +1,146 @@
+"""The ring between three workers, one from each server's cluster, for one try at one partition.
+
+No server's key leaves it. A worker makes a key of its own, and the servers pass its certificate and
+address on over their own ring. A worker then trusts those of its two counterparts and no others.
+"""
+
+import errno
+import socket
+import ssl
+import tempfile
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+
+from hushgraph.cluster.certificates import Authority, certificate_pem, key_pem, new_key
+from hushgraph.cluster.folders import Address, Holder, tls_context
+from hushgraph.cluster.wire.channel import Channel
+from hushgraph.cluster.wire.dialing import listen_on
+from hushgraph.cluster.wire.faults import LinkError
+from hushgraph.cluster.wire.messages import Card
+from hushgraph.cluster.wire.ring import CHECK_SECONDS, TlsRing
+from hushgraph.cluster.wire.waiting import Watch
+from hushgraph.core.errors import ServerError
+
+_CERTIFICATE_DAYS = 7
+_MOST_CALLERS = 16
+_ACCEPT_SECONDS = 0.005
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a worker listens, and the host name by which its counterparts reach it."""
+
+    listen: str
+    contact: str
+    ports: range
+
+
+@dataclass(frozen=True)
+class _Checked(Watch):
+    """A wait that has no time limit, and ends when `still_wanted` raises."""
+
+    still_wanted: Callable[[], None] = lambda: None
+
+    def check(self) -> None:
+        self.still_wanted()
+
+
+@dataclass(frozen=True)
+class _Identity:
+    """Fits `channel.Identity`."""
+
+    holder: Holder
+    dialing: ssl.SSLContext
+    accepting: ssl.SSLContext
+
+
+def _listen(place: Place) -> socket.socket:
+    cause = "every one of its `worker_ports` is in use"
+    for port in place.ports:
+        try:
+            return listen_on(Address(place.listen, port), _MOST_CALLERS)
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                cause = (error.strerror or "").partition(" (")[0].lower()
+                break
+    raise ServerError(f"it cannot listen on {place.listen}: {cause}.")
+
+
+def _name(party: int, card: Card) -> str:
+    return f"the worker of server {party + 1} ({Address(card.host, card.port)})"
+
+
+class Port:
+    """A listening socket and a key, which serve for one ring."""
+
+    def __init__(self, party: int, place: Place) -> None:
+        self._party = party
+        self._socket = _listen(place)
+        self._close = weakref.finalize(self, self._socket.close)
+        authority, key = Authority.create(), new_key()
+        certificate = authority.issue(Holder.server(party), key.public_key(), _CERTIFICATE_DAYS)
+        self._credentials = key_pem(key) + certificate_pem(certificate)
+        signer = certificate_pem(authority.certificate).decode()
+        self.card = Card(place.contact, self._socket.getsockname()[1], signer)
+
+    @contextmanager
+    def ring(
+        self, cards: Sequence[Card], seconds: float, still_wanted: Callable[[], None]
+    ) -> Iterator[TlsRing]:
+        """`seconds` limits connecting. The servers call off any other wait, by `still_wanted`."""
+        after, before = (self._party + 1) % 3, (self._party + 2) % 3
+        identity = self._identity(cards[after], cards[before])
+        watch = _Checked({}, CHECK_SECONDS, lambda _: still_wanted(), still_wanted=still_wanted)
+        with ExitStack() as stack:
+            stack.callback(self._close)
+            name = _name(after, cards[after])
+            try:
+                dialled = socket.create_connection((cards[after].host, cards[after].port), seconds)
+            except OSError as error:
+                cause = (error.strerror or "no answer").lower()
+                raise LinkError(f"{name} cannot be reached: {cause}.", after) from None
+            following = stack.enter_context(closing(Channel(dialled, identity, name, after)))
+            previous = stack.enter_context(closing(self._meet(identity, following, watch)))
+            previous.name, previous.party = _name(before, cards[before]), before
+            self._close()
+            yield TlsRing(self._party, following, previous, watch)
+
+    def _identity(self, following: Card, previous: Card) -> _Identity:
+        contexts = tls_context(ssl.PROTOCOL_TLS_CLIENT), tls_context(ssl.PROTOCOL_TLS_SERVER)
+        # The ssl module reads a key only from a file. This one is private, and gone at once.
+        with tempfile.NamedTemporaryFile(buffering=0) as file:
+            file.write(self._credentials)
+            for context, card in zip(contexts, (following, previous), strict=True):
+                context.load_cert_chain(file.name)
+                context.load_verify_locations(cadata=card.authority)
+        return _Identity(Holder.server(self._party), *contexts)
+
+    def _meet(self, identity: _Identity, following: Channel, watch: Watch) -> Channel:
+        """Shake hands both ways at once, or the ring would wait on itself. Strays are ignored."""
+        self._socket.setblocking(False)
+        callers: list[Channel] = []
+        try:
+            following.advance(False)
+            while following.events or all(caller.events for caller in callers):
+                watch.check()
+                with suppress(BlockingIOError, ConnectionError):
+                    callers.append(Channel(self._socket.accept()[0], identity, "a caller"))
+                shaking = [caller for caller in callers if caller.events]
+                busy = [following] * bool(following.events) + shaking[-_MOST_CALLERS:]
+                strays = shaking[:-_MOST_CALLERS]
+                for channel, readable in watch.poll(busy, _ACCEPT_SECONDS):
+                    try:
+                        channel.advance(readable)
+                    except LinkError:
+                        if channel is following:
+                            raise
+                        strays.append(channel)
+                for stray in strays:
+                    callers.remove(stray)
+                    stray.close()
+            return callers.pop([caller.events for caller in callers].index(0))
+        finally:
+            for caller in callers:
+                caller.close()
