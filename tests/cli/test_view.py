@@ -16,7 +16,7 @@ def example(tmp_path_factory):
     """The folder in which the page's commands have run, and the finished shell."""
     folder = tmp_path_factory.mktemp("view")
     script = f'hushgraph() {{ {shlex.join(COMMAND)} "$@"; }}\n'
-    script += "".join(re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL))
+    script += "\n".join(re.findall(r"^\$ (.*)", PAGE, re.MULTILINE))
     done = subprocess.run(["sh", "-ec", script], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return folder, done
@@ -48,3 +48,9 @@ def test_json_has_the_density_and_vertex_weights_count(example):
 def test_bad_input_exits_with_2(example):
     done = hushgraph("view", "dense", "public.csv", status=2, cwd=example[0])
     assert "public.csv is not a hushgraph view-index file" in done.stderr
+
+
+def test_the_answer_never_replaces_an_input(example):
+    command = "view dense public.idx --private friends.csv -o friends.csv"
+    assert "overwrite an input" in hushgraph(*command.split(), status=2, cwd=example[0]).stderr
+    assert "ann,fay" in (example[0] / "friends.csv").read_text()

@@ -35,6 +35,8 @@ def test_keywords_in_any_form(tmp_path, content):
     [
         ("private", "source,target,weight\n1,2,1\n2,3,-4\n", "line 3: the weight -4 is negative"),
         ("private", "source,target,weight\n1,2,1\n2,3,far\n", "line 3.*'far'"),
+        ("private", "1,2,1\n2,3,far\n3,4,2\n", "line 2.*'far'"),
+        ("private", "1,2,1\n2,3,\n3,4,2\n", "line 2"),
         ("private", "source,target,weight\n1,2,1\n2,3,nan\n", "line 3"),
         ("private", "source,target,weight\n1,2,1e200\n", "line 2.*not between"),
         ("vertex_weights", "vertex,weight\n1,2\n3,-1\n", "line 3: the weight -1 is negative"),
@@ -58,6 +60,12 @@ def test_weights_can_be_ignored(tmp_path):
     assert view.nearest("x", "a").rows == [("b", 1)]
 
 
+def test_numbers_that_are_not_taken_for_weights_get_a_note(tmp_path, caplog):
+    caplog.set_level("INFO", "hushgraph")
+    hg.PublicIndex.build(written(tmp_path, "source,target,road,km\na,b,M1,7\n"))
+    assert "If column 'km' holds the weights, name it with --weight" in caplog.text
+
+
 def test_flags_for_the_edges_leave_a_clear_keywords_file_alone(tmp_path):
     edges = written(tmp_path, "x;y\n1;2\n", "edges.csv")
     words = written(tmp_path, "1,jazz\n2,folk\n")
@@ -73,3 +81,11 @@ def test_ids_that_differ_in_spelling_get_a_warning(caplog):
     assert "shares no vertex with the public one" in caplog.text
     hg.PublicIndex.build(EDGES, keywords={"user1": ["x"]})
     assert "no vertex of the keywords has an edge" in caplog.text
+
+
+@pytest.mark.parametrize("twin", ["Zoé", "zoe\u0301", "17.0"])
+def test_one_id_spelled_two_ways_across_files_gets_a_warning(caplog, twin):
+    edges = [("zoé", "17"), ("17", "x")]
+    hg.PublicIndex.build(edges).attach([("x", "me"), ("me", twin)])
+    hg.PublicIndex.build(edges, keywords={"x": "jazz", twin: "jazz"})
+    assert caplog.text.count("spelled differently") == 2

@@ -11,8 +11,9 @@ import numpy as np
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import note, warn
 from hushgraph.core.text import counted
-from hushgraph.graphs.edges import read_edges
+from hushgraph.graphs.edges import EdgeList, read_edges
 from hushgraph.graphs.tables import ReadOptions, Table, arrays, read_table
+from hushgraph.graphs.tables.numbers import is_number
 from hushgraph.graphs.tables.opening import Content, read_content, unify_newlines
 from hushgraph.graphs.tables.reading import is_file
 from hushgraph.graphs.tables.vocabulary import ROLE_WORDS, VERTEX_WORDS, words
@@ -21,6 +22,7 @@ from hushgraph.views.columns import Floats, Positions
 MAX_WEIGHT = 1e100
 MIN_WEIGHT = 1e-100
 
+_SAMPLE = 100
 _KEYWORD_WORDS = frozenset(
     stem + ending
     for stem in ("keyword", "tag", "label", "genre", "topic", "word", "term", "interest", "skill")
@@ -105,6 +107,8 @@ def _read_edges(origin: Any, source: Any, target: Any, weight: Any, options: Rea
     )
     if edges.weights is not None:
         _check_weights(edges.weights, edges.table, ", or add --unweighted")
+    elif weight is not False:
+        _check_spare_columns(edges)
     place, size = edges.table.place, max(len(edges.names), 1)
     low, high = np.minimum(edges.sources, edges.targets), np.maximum(edges.sources, edges.targets)
     rows = np.flatnonzero(low != high)
@@ -123,6 +127,24 @@ def _read_edges(origin: Any, source: Any, target: Any, weight: Any, options: Rea
         note(f"{place}: the edges' directions are ignored.")
     low, high = np.divmod(keys[order[firsts]], size)
     return Edges(place, edges.names, low, high, weights)
+
+
+def _check_spare_columns(edges: EdgeList) -> None:
+    """Numbers that were not taken for weights must not be passed over in silence."""
+    table = edges.table
+    for column in sorted(set(range(table.width)) - set(edges.columns.values())):
+        if not any(map(is_number, table.strings(column, _SAMPLE))):
+            continue
+        if table.names is None and table.width == 3:
+            try:
+                table.numbers(column)
+            except InputError as error:
+                raise InputError(f"{error}\nCorrect the weight, or add --unweighted.") from None
+        note(
+            f"{table.place}: every edge weighs 1. If {table.title(column)} holds the weights, "
+            "name it with --weight."
+        )
+        return
 
 
 def _check_weights(weights: Floats, table: Table, other_remedy: str = "") -> None:

@@ -10,6 +10,7 @@ from hushgraph._native import views as native
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import warn
 from hushgraph.core.text import counted
+from hushgraph.graphs.doubts import warn_of_twins
 from hushgraph.views.columns import (
     NO_VERTICES,
     Column,
@@ -116,6 +117,8 @@ def build_public(inputs: Inputs) -> PublicGraph:
             f"no vertex of {keywords.place} has an edge in {edges.place}. Check that both spell "
             f"their ids alike: {keywords.names[0]!r} and {edges.names[0]!r}."
         )
+    elif len(ids) > len(edges.names):
+        warn_of_twins(ids, f"{edges.place} and {keywords.place}" if edges.names else keywords.place)
     numbers = {name: number for number, name in enumerate(ids)}
     ends = _numbered(edges.names, numbers)
     weights = np.ones(len(edges.low)) if edges.weights is None else edges.weights

@@ -203,8 +203,9 @@ def _answer(context: typer.Context, ask: "Callable[[View], Result]") -> "Result"
     index = Path(given["index"])
     output, plot = (given[name] and Path(given[name]) for name in ("output", "plot"))
     form = choose_format(output, given["form"] and options.Format(given["form"]))
-    if output and output.resolve() == index.resolve():
-        raise InputError(f"the answer would replace the index, {index}. Give -o another name.")
+    for name in ("index", "private", "private_keywords", "vertex_weights"):
+        if output and given.get(name) and output.resolve() == Path(given[name]).resolve():
+            raise InputError(f"-o {output} would overwrite an input. Give another name.")
     if plot:
         check_plot(plot)
     view = PublicIndex(index).attach(

@@ -123,7 +123,12 @@ class Estimated:
         ceiling: float = math.inf,
         among: Group | None = None,
     ) -> list[Root]:
-        """See `Exact.best`. Widens its choice of candidates until k of them qualify."""
+        """See `Exact.best`. Widens its choice of candidates until k of them qualify.
+
+        A `ceiling` means that the caller has enough answers already. One on a sum of several
+        distances rules out few candidates, so only the likeliest are then tried.
+        """
+        once = ceiling < math.inf and len(groups) > 1
         breadth = k if among is not None and len(groups) == 1 else max(k, FIRST_BREADTH)
         while True:
             if among is None:
@@ -134,7 +139,7 @@ class Estimated:
             totals = rows.sum(axis=1)
             order = np.argsort(totals, kind="stable")[:k]
             order = order[np.isfinite(totals[order]) & (totals[order] <= ceiling)]
-            if complete or len(order) == k:
+            if complete or once or len(order) == k:
                 columns = totals[order].tolist(), candidates[order].tolist(), rows[order].tolist()
                 return list(map(Root, *columns))
             breadth *= GROWTH
