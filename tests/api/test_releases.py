@@ -48,6 +48,11 @@ def test_networkx_and_pandas_objects():
         assert made.estimate(ranges=ranges).to_pandas()["estimate"].tolist() == [4, 4]
 
 
+def test_ids_may_follow_the_attribute(tmp_path):
+    (tmp_path / "p.csv").write_text("Age,ID\n" + "".join(f"{20 + v},p{v}\n" for v in range(6)))
+    assert release(epsilon=1000).estimate(age=(20, 23)).rows == [(20, 23, 4, 4, 4)]
+
+
 def test_nothing_in_a_pure_file_but_its_noisy_counts_depends_on_the_edges(tmp_path):
     (tmp_path / "h.csv").write_text("source,target,day\nsecret,x,9.5\nx,y,77\nx,x,1\n")
     stored = []
@@ -58,6 +63,12 @@ def test_nothing_in_a_pure_file_but_its_noisy_counts_depends_on_the_edges(tmp_pa
         stored.append((file.metadata, rest, (tmp_path / "r").stat().st_size))
     assert stored[0] == stored[1]
     assert re.search("earliest or lowest.*costs 2ε", " ".join(file.metadata["promise"]))
+
+
+def test_whether_a_file_appears_does_not_show_that_the_grid_has_no_edge(tmp_path, caplog):
+    release(**BY_EDGE | {"by_edge": "day=50:60"}, output="r")
+    assert len(hg.estimate("r")) == 1
+    assert "no record has its day within the grid" in caplog.text
 
 
 def test_explain_spends_nothing_and_says_when_it_is_private(tmp_path):
@@ -125,7 +136,8 @@ def test_bad_attributes_are_placed_and_spend_nothing(tmp_path, people, message):
         ({"output": "no/r"}, "no folder"),
         ({**BY_EDGE, "by_edge": "day"}, "public grid"),
         ({**BY_EDGE, "by_edge": "dya=0:1"}, "Did you mean 'day'"),
-        ({**BY_EDGE, "by_edge": "day=50:60"}, "no record"),
+        ({"by": "age=50:60"}, "no vertex has its age within"),
+        ({**BY_EDGE, "by_edge": "day=2020-01:2020-12"}, "line 2: '1' is too small for a Unix time"),
         ({**BY_EDGE, "vertices": None}, "add --vertices"),
         ({**BY_EDGE, "vertices": 5}, "more vertices than --vertices 5"),
     ],

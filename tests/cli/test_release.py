@@ -19,6 +19,8 @@ def test_an_owner_publishes_and_a_stranger_estimates(tmp_path, monkeypatch):
     asked = hushgraph("estimate", "r", "age=30..50", "--format", "json")
     assert json.loads(asked.stdout)["rows"] == [[30, 50, 1, 1, 1]]
     Path("q.csv").write_text("age_from,age_to\n,99\n41,\n")
+    refused = hushgraph("estimate", "r", "--ranges", "q.csv", "-o", "q.csv", status=2)
+    assert "overwrite an input" in refused.stderr
     many = hushgraph("estimate", "r", "--ranges", "q.csv")
     assert many.stdout == "age_from,age_to,estimate,low,high\n30,60,2,2,2\n41.5,60,1,1,1\n"
 

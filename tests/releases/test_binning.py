@@ -84,6 +84,22 @@ def test_dates_unix_times_months_and_open_ends():
         assert answer(release, "2020-04-01..") == (date(2020, 4, 1), date(2021, 1, 1), 1)
 
 
+@pytest.mark.parametrize(
+    ("grid", "asked", "last", "bins"),
+    [
+        ("2020-01-01:2021-01-01", "2020-03", date(2020, 3, 31), 60),
+        ("2020-02-01:2020-04-30", "2020-03", date(2020, 3, 31), 63),
+        ("2020-02-01:2020-03-31", "2020-03-01", date(2020, 3, 1), 60),
+        ("2017-11:2023-01", "2020-03", date(2020, 3, 31), 63),
+        ("2016-01-01:2022-12-31", "2020-03", date(2020, 4, 30), 42),
+    ],
+)
+def test_default_bins_keep_in_step_with_the_months(grid, asked, last, bins):
+    release = by_edge(["2020-02-29 23:59:59", "2020-03-01 00:00:00"], grid)
+    assert answer(release, asked) == (date(2020, 3, 1), last, 1)
+    assert dict(release.rows)["bins of t"].startswith(f"{bins} bins")
+
+
 def test_bins_within_a_day_print_as_times():
     release = by_edge(["2020-01-01 05:30", "2020-01-01 06:00"], "2020-01-01:2020-01-02", bins=50)
     low, high, count = answer(release, "2020-01-01T05:00")

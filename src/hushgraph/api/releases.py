@@ -33,7 +33,6 @@ from hushgraph.releases.summary import summarise
 
 FilePath = str | os.PathLike[str]
 
-DEFAULT_BINS = 64
 _OWNER_ONLY = (
     "the sensitivity and the errors come from the private graph, without noise, "
     "and are for the owner's eyes alone"
@@ -70,7 +69,7 @@ def release(
     by: Attributes = (),
     by_edge: Attributes = (),
     vertices: int | None = None,
-    bins: int | Sequence[int] = DEFAULT_BINS,
+    bins: int | Sequence[int] | None = None,
     branching: int | None = None,
     dataset: str | None = None,
     explain: bool = False,
@@ -99,6 +98,7 @@ def release(
         by_edge: Edge attributes, likewise. Each needs its public grid.
         vertices: A public upper bound on the number of vertices, if there are no `attributes`.
         bins: The most bins for each attribute, or a number for each of `by` and then `by_edge`.
+            By default 64, or fewer if that keeps a grid of dates in step with the months.
         branching: The trees' branching. By default, the one with the least expected error.
         dataset: The name under which the cost is recorded. By default, the graph file's name.
         explain: Only describe the release. Nothing is spent or written.

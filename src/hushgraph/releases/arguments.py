@@ -38,7 +38,7 @@ def release_pattern(text: str) -> Pattern:
 
 
 def parse_requests(
-    by: Attributes, by_edge: Attributes, bins: int | Sequence[int], options: ReadOptions
+    by: Attributes, by_edge: Attributes, bins: int | Sequence[int] | None, options: ReadOptions
 ) -> tuple[list[Request], list[Request]]:
     asked = [(text, False) for text in _texts(by)] + [(text, True) for text in _texts(by_edge)]
     if not 1 <= len(asked) <= MAX_ATTRIBUTES:
@@ -50,7 +50,9 @@ def parse_requests(
     if len(sizes) not in (1, len(asked)):
         raise InputError("give --bins once, or once for each --by and then each --by-edge.")
     requests = [
-        parse_request(text, on_edges, whole_number(size, "--bins", 1), options)
+        parse_request(
+            text, on_edges, size if size is None else whole_number(size, "--bins", 1), options
+        )
         for (text, on_edges), size in zip(asked, cycle(sizes))
     ]
     names = [request.name.casefold() for request in requests]

@@ -13,6 +13,10 @@ from hushgraph.graphs.tables import ReadOptions, parse_number, parse_time
 from hushgraph.releases.axes import MAX_BINS, Axis
 from hushgraph.releases.values import DAY, SECOND, as_date, is_whole_day
 
+DEFAULT_BINS = 64
+
+_SHORTEST_MONTH = 28
+
 
 @dataclass(frozen=True)
 class Request:
@@ -34,10 +38,10 @@ class Request:
         return (self.limits[0] <= values) & (values <= self.limits[1])
 
 
-def parse_request(text: str, on_edges: bool, bins: int, options: ReadOptions) -> Request:
+def parse_request(text: str, on_edges: bool, bins: int | None, options: ReadOptions) -> Request:
     """Read NAME or NAME=LOW:HIGH."""
     name, equals, grid = (part.strip() for part in text.rpartition("="))
-    request = Request(name if equals else grid, on_edges, bins)
+    request = Request(name if equals else grid, on_edges, bins or DEFAULT_BINS)
     said = f"{request.flag} {text!r}"
     if not request.name:
         raise InputError(f"{said} names no attribute. Write it like age or age=0:100.")
@@ -58,7 +62,8 @@ def parse_request(text: str, on_edges: bool, bins: int, options: ReadOptions) ->
             continue
         if low >= high:
             raise InputError(f"{said} is reversed or empty. LOW must be below HIGH.")
-        return Request(name, on_edges, bins, (low, high), dates)
+        usual = _calendar_bins(low, high) if dates else DEFAULT_BINS
+        return Request(name, on_edges, bins or usual, (low, high), dates)
     raise InputError(f"{said} must end in LOW:HIGH, two numbers or two dates.{problem}")
 
 
@@ -112,19 +117,37 @@ def _limits(low: str, high: str, options: ReadOptions) -> tuple[Any, Any, bool]:
     return int(first.value * SECOND), int(last.value * SECOND) + rest_of_day, True
 
 
+def _month_starts(low: int, high: int) -> NDArray[np.int64]:
+    """The days that bound a grid's months. Just one, if the grid is not made of whole months."""
+    first, after = np.datetime64(low // DAY, "D"), np.datetime64((high + 1) // DAY, "D")
+    months = np.arange(first.astype("datetime64[M]"), after.astype("datetime64[M]") + 1)
+    days = months.astype("datetime64[D]").astype(np.int64)
+    # A grid that ends on the first of a month, as in 2020-01-01:2021-01-01, has whole months too.
+    whole = low == days[0] * DAY and high + 1 - days[-1] * DAY in (0, DAY)
+    return days if whole else days[:1]
+
+
+def _calendar_bins(low: int, high: int) -> int:
+    """The default for dates, lowered where that lets bins keep in step with the months."""
+    months = len(_month_starts(low, high)) - 1
+    if high - low < DEFAULT_BINS * DAY or not months:
+        return DEFAULT_BINS
+    fitting = range(DEFAULT_BINS, DEFAULT_BINS // 3, -1)
+    return next((n for n in fitting if not n % months or not months % n), DEFAULT_BINS)
+
+
 def _date_starts(low: int, high: int, bins: int) -> NDArray[np.int64]:
     """Where at most `bins` equal bins start: on whole months, days or seconds, the first to fit."""
     steps = np.arange(bins)
     if low % DAY or (high + 1) % DAY:
         return np.unique(low + (high - low) // SECOND * steps // bins * SECOND)
-    first, after = np.datetime64(low // DAY, "D"), np.datetime64((high + 1) // DAY, "D")
-    first_month, after_month = first.astype("datetime64[M]"), after.astype("datetime64[M]")
-    months = int((after_month - first_month).astype(int))
-    # A grid that ends on the first of a month, as in 2020-01-01:2021-01-01, has whole months too.
-    by_month = first == first_month and (after - after_month).astype(int) <= 1
-    if by_month and months and not months % bins:
-        starts = first_month + steps * (months // bins)
-        return starts.astype("datetime64[us]").astype(np.int64)
+    months = _month_starts(low, high)
+    count = len(months) - 1
+    if count and not count % bins:
+        return months[steps * (count // bins)] * DAY
+    if count and not bins % count and (parts := bins // count) <= _SHORTEST_MONTH:
+        month, part = np.divmod(steps, parts)
+        return (months[month] + np.diff(months)[month] * part // parts) * DAY
     days = (high + 1 - low) // DAY
     if bins <= days:
         return low + days * steps // bins * DAY

@@ -13,11 +13,14 @@ from hushgraph.core.text import counted
 from hushgraph.graphs.columns import ENDS, choose_columns
 from hushgraph.graphs.edges import EdgeList
 from hushgraph.graphs.tables import ReadOptions, Table, read_table
-from hushgraph.graphs.tables.numbers import shown
+from hushgraph.graphs.tables.numbers import is_number, shown
 from hushgraph.graphs.tables.times import is_date
+from hushgraph.graphs.tables.vocabulary import KEY_WORDS
 from hushgraph.releases.axes import Axis
 from hushgraph.releases.binning import Request, vertex_axis
-from hushgraph.releases.values import read_values
+from hushgraph.releases.values import SECOND, read_values
+
+_DAY_NUMBERS = 100_000 * SECOND
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,7 @@ def read_vertices(
 ) -> Vertices:
     known = [request.name for request in requests]
     table = read_table(source, options, expect_header=True, known=known, keyed=True)
-    key = 0 if id_column is None else table.find(id_column, "--id-column")
+    key = _id_column(table, known) if id_column is None else table.find(id_column, "--id-column")
     if not len(table):
         raise InputError(f"{table.place} lists no vertices. Give it a row for each.")
     columns = [_vertex_values(table, request) for request in requests]
@@ -90,7 +93,7 @@ def select_edges(listed: EdgeList, requests: Sequence[Request], vertices: Vertic
     In this order, what becomes of a pair depends on its own records alone.
     """
     place = listed.table.place
-    columns = [read_values(listed.table, _column(listed, r), r.dates) for r in requests]
+    columns = [_edge_values(listed, request) for request in requests]
     kept = np.ones(len(listed), np.bool_)
     for request, values in zip(requests, columns, strict=True):
         kept &= _within(request, values, place, "record", "records")
@@ -118,6 +121,27 @@ def select_edges(listed: EdgeList, requests: Sequence[Request], vertices: Vertic
     return Edges(ends[order[firsts]], lowest)
 
 
+def _id_column(table: Table, attributes: Sequence[str]) -> int:
+    """The first column, unless that is an attribute and another one is headed as the id."""
+    headers = [name.casefold() for name in table.names or [""]]
+    keys = [i for i, header in enumerate(headers) if header in KEY_WORDS - {"name"}]
+    return keys[0] if keys and headers[0] in map(str.casefold, attributes) else 0
+
+
+def _edge_values(listed: EdgeList, request: Request) -> NDArray[Any]:
+    table, column = listed.table, _column(listed, request)
+    values = read_values(table, column, request.dates)
+    # A spreadsheet's day numbers would pass for Unix times of January 1970, and all be dropped.
+    if request.dates and request.limits and request.limits[0] > _DAY_NUMBERS:
+        for row in np.flatnonzero((values > 0) & (values < _DAY_NUMBERS))[:1]:
+            if is_number(cell := table.strings(column, row + 1)[row]):
+                raise InputError(
+                    f"{table.where(row)}: {shown(cell)} is too small for a Unix time, and the grid "
+                    f"of {request.name} has dates. Write dates, or give a grid of numbers."
+                )
+    return values
+
+
 def _vertex_values(table: Table, request: Request) -> NDArray[Any]:
     column = table.find(request.name, request.flag)
     first = next((cell for cell in table.strings(column, 100) if cell), "")
@@ -143,11 +167,15 @@ def _within(
 ) -> NDArray[np.bool_]:
     inside = request.holds(values)
     if len(values) and not inside.any():
-        raise InputError(
+        problem = (
             f"{place}: no {noun} has its {request.name} within the grid of {request.flag}. "
             "Check LOW:HIGH against the column's unit."
         )
-    if outside := len(values) - int(inside.sum()):
+        if not request.on_edges:
+            raise InputError(problem)
+        # A refusal would tell a grid with one edge from a grid with none.
+        warn(f"{problem} The counts are all noise. This note is for the owner alone.")
+    elif outside := len(values) - int(inside.sum()):
         warn(
             f"{place}: dropped {counted(outside, noun, plural)} with {request.name} outside the "
             "grid. This note is for the owner alone, and is not in the release."

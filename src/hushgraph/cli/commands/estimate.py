@@ -42,8 +42,8 @@ def estimate(
     from hushgraph.api import releases
     from hushgraph.cli.output import choose_format, emit
 
-    if output is not None and output.resolve() == file.resolve():
-        raise InputError(f"-o {output} would overwrite the release. Give another name.")
+    if output and output.resolve() in (Path(given).resolve() for given in (file, ranges) if given):
+        raise InputError(f"-o {output} would overwrite an input. Give another name.")
     form = choose_format(output, form)
     result = releases.estimate(
         file,

@@ -97,7 +97,7 @@ def release(
         by=by or (),
         by_edge=by_edge or (),
         vertices=vertices,
-        bins=bins or releases.DEFAULT_BINS,
+        bins=bins or None,
         branching=branching,
         dataset=dataset,
         explain=explain,
