@@ -51,7 +51,7 @@ def opened(dataset, text, folder, plan="auto", count=False, cut=False):
             owner=True,
             memory_limit=1 << 32,
             folder=folder,
-            pool=None,
+            pool=lambda: None,
             send=lambda _, columns=None: sent.append(backend.export(columns or {})[0]),
             progress=lambda *_: None,
         )

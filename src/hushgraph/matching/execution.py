@@ -9,7 +9,7 @@ from hushgraph.backends.protocol import Backend
 from hushgraph.backends.session import Pool, Progress
 from hushgraph.matching.bounds import Bounds
 from hushgraph.matching.steps import Join, Plan, Run, Step
-from hushgraph.operators.table import Size, Table, shuffled
+from hushgraph.operators.table import Size, Table, for_analyst, shuffled
 from hushgraph.privacy.leakage import EXACT
 
 # Called with a revealed size and the number of slices that its table is one of. It returns into how
@@ -72,20 +72,25 @@ class _Remainder:
     bounds: Bounds
     names: Sequence[str]
     stars: dict[int, Table]
+    listed: bool
 
 
 def _finish(backend: Backend, rest: _Remainder, piece: Table) -> Table:
     run = Run(backend, rest.stored, rest.bounds, rest.names, stars=dict(rest.stars))
-    return run.pipeline(rest.steps, piece)
+    table = run.pipeline(rest.steps, piece)
+    return for_analyst(backend, table) if rest.listed else table
 
 
 def pooled_results(
-    run: Run, plan: Plan, pool: Pool, at_once: int, progress: Progress
+    run: Run, plan: Plan, pool: Pool, at_once: int, listed: bool, progress: Progress
 ) -> Iterator[Table]:
-    """The tables of `padded_results`, in the order in which the workers deliver them."""
+    """The tables of `padded_results`, in the order in which the workers deliver them.
+
+    If the rows are `listed`, and not counted, each table has been through `for_analyst`.
+    """
     table = run.pipeline(plan.steps[: plan.cut])
     edges = {name: column for name, column in run.stored.items() if not name.startswith("name.")}
-    rest = _Remainder(plan.steps[plan.cut :], edges, run.bounds, run.names, run.stars)
+    rest = _Remainder(plan.steps[plan.cut :], edges, run.bounds, run.names, run.stars, listed)
     doing = f"{plan.partitions:,} partitions on the workers"
     progress(0, doing)
     results = pool.map(

@@ -67,7 +67,8 @@ def serve(session: Session, request: Any) -> None:
         timeline = chosen.timeline()
         run.before_step = lambda step: session.progress(next(timeline, 0.99), step.describe(run))
     if pool and shared:
-        results = pooled_results(run, chosen.plan, pool, shared.at_once, session.progress)
+        listed = not asked.count
+        results = pooled_results(run, chosen.plan, pool, shared.at_once, listed, session.progress)
     elif chosen.plan.reveals:
         results = _guarded(session, asked, run, chosen)
     else:
@@ -75,7 +76,8 @@ def serve(session: Session, request: Any) -> None:
     if asked.count:
         session.send({}, {COUNT: concatenate([table[COUNT] for table in results]).total()})
         return
-    results = map(partial(for_analyst, session.backend), results)
+    if not shared:
+        results = map(partial(for_analyst, session.backend), results)
     # Whether a plan with revealed sizes was cut up follows from those sizes, so it is not shown.
     if chosen.plan.partitions > 1 or chosen.plan.reveals:
         cells = session.memory_limit // _BUCKET_BYTES_PER_CELL // (question.pattern.size + 1)

@@ -120,7 +120,7 @@ class DaskPool:
     def _follow(self, beats: list[Beat], supply: Supply) -> list[_Try]:
         """Act on the news, and give the tries that all three workers have now delivered."""
         delivered = []
-        for party, news in ((party, news) for party in PARTIES for news in beats[party].news):
+        for party, news in ((p, each) for p in PARTIES for each in beats[p].news):
             if (attempt := self._tries.get(news.attempt)) is None:
                 continue
             if news.trouble is not None:
