@@ -213,6 +213,11 @@ void bind_sketches(nb::module_& module) {
             to_numpy(std::move(made.members)), to_numpy(std::move(made.ring_sizes)),
             to_numpy(std::move(made.ring_centres)), to_numpy(std::move(made.ring_distances)));
     });
+    module.def("positions_by_member", [](In<Vertex> members, size_t vertices) {
+        Lists lists =
+            unlocked([&] { return positions_by_member(members.data(), members.size(), vertices); });
+        return nb::make_tuple(to_numpy(std::move(lists.offsets)), to_numpy(std::move(lists.items)));
+    });
     module.def("positions_by_tag", [](In<Vertex> members, const Guarded& offsets,
                                       const Guarded& tags, size_t tag_count) {
         Lists lists = unlocked([&] {

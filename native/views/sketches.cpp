@@ -137,27 +137,50 @@ Clusters grow_clusters(const Graph& graph, const Vertex* centres, size_t k, size
     return clusters;
 }
 
+Lists positions_by_member(const Vertex* members, size_t count, size_t vertices) {
+    Lists lists;
+    lists.offsets.resize(vertices + 1);
+    for (size_t at = 0; at < count; ++at) {
+        if (size_t(members[at]) >= vertices) throw std::invalid_argument("no such vertex");
+        ++lists.offsets[members[at] + 1];
+    }
+    std::partial_sum(lists.offsets.begin(), lists.offsets.end(), lists.offsets.begin());
+    lists.items.resize(count);
+    std::vector<uint32_t> next(lists.offsets.begin(), lists.offsets.end());
+    for (size_t at = 0; at < count; ++at) {
+        if (at + 32 < count) prefetch(&next[members[at + 32]]);
+        if (at + 16 < count) prefetch(&lists.items[next[members[at + 16]]]);
+        lists.items[next[members[at]]++] = int32_t(at);
+    }
+    return lists;
+}
+
 Lists positions_by_tag(const Vertex* members, size_t count, const Guarded& offsets,
                        const Guarded& tags, size_t tag_count) {
-    const auto each = [&](auto visit) {
-        for (size_t at = 0; at < count; ++at) {
-            if (at + 16 < count) offsets.prefetch<uint64_t>(members[at + 16]);
-            if (at + 8 < count) tags.prefetch<uint32_t>(offsets.at<uint64_t>(members[at + 8]));
-            const uint64_t* span = offsets.range<uint64_t>(members[at], members[at] + 2u);
-            const uint32_t* carried = tags.range<uint32_t>(span[0], span[1]);
-            for (size_t i = 0; i < span[1] - span[0]; ++i) {
-                if (carried[i] >= tag_count) tags.fail();
-                visit(carried[i], int32_t(at));
-            }
+    const auto each_tag = [&](size_t v, auto visit) {
+        const uint64_t* span = offsets.range<uint64_t>(v, v + 2);
+        const uint32_t* carried = tags.range<uint32_t>(span[0], span[1]);
+        for (size_t i = 0; i < span[1] - span[0]; ++i) {
+            if (carried[i] >= tag_count) tags.fail();
+            visit(carried[i]);
         }
     };
+    // Counting by vertex first reads each vertex's tags once, and in order.
+    std::vector<uint32_t> entries(offsets.count<uint64_t>() - 1);
+    for (size_t at = 0; at < count; ++at) ++entries.at(members[at]);
     Lists lists;
     lists.offsets.resize(tag_count + 1);
-    each([&](uint32_t tag, int32_t) { ++lists.offsets[tag + 1]; });
+    for (size_t v = 0; v < entries.size(); ++v) {
+        each_tag(v, [&](uint32_t tag) { lists.offsets[tag + 1] += entries[v]; });
+    }
     std::partial_sum(lists.offsets.begin(), lists.offsets.end(), lists.offsets.begin());
     lists.items.resize(lists.offsets.back());
     std::vector<int64_t> next = lists.offsets;
-    each([&](uint32_t tag, int32_t at) { lists.items[next[tag]++] = at; });
+    for (size_t at = 0; at < count; ++at) {
+        if (at + 32 < count) offsets.prefetch<uint64_t>(members[at + 32]);
+        if (at + 16 < count) tags.prefetch<uint32_t>(offsets.at<uint64_t>(members[at + 16]));
+        each_tag(members[at], [&](uint32_t tag) { lists.items[next[tag]++] = int32_t(at); });
+    }
     return lists;
 }
 

@@ -24,6 +24,9 @@ struct Lists {
     std::vector<int32_t> items;
 };
 
+// For each vertex, its positions in `members`, in ascending order.
+Lists positions_by_member(const Vertex* members, size_t count, size_t vertices);
+
 // For each tag, the positions in `members` of the vertices that carry it, in ascending order.
 // Vertex v carries tags[offsets[v]] up to tags[offsets[v + 1]].
 Lists positions_by_tag(const Vertex* members, size_t count, const Guarded& offsets,

@@ -55,6 +55,9 @@ def territory(whole: Ball, part: _Vertices, within: float, fuel: int, /) -> _Ver
 def grow_clusters(
     graph: Graph, centres: _Vertices, k: int, ties: int, most: int, /
 ) -> tuple[_Vertices, NDArray[np.int32], _Vertices, _Floats]: ...
+def positions_by_member(
+    members: _Vertices, vertices: int, /
+) -> tuple[_Integers, NDArray[np.int32]]: ...
 def positions_by_tag(
     members: _Vertices, offsets: Guarded, tags: Guarded, tag_count: int, /
 ) -> tuple[_Integers, NDArray[np.int32]]: ...

@@ -96,19 +96,11 @@ def build_sketches(public: PublicGraph, size: int) -> Sketches:
         "first_entry": first,
         "end_entry": end,
     }
-    itself = np.arange(count + 1), np.arange(count, dtype=np.int32)
-    arrays |= Lists.arrays("vertex", *_entries_by_tag(members, *itself, count))
-    carried = _keywords_by_vertex(public)
-    arrays |= Lists.arrays("keyword", *_entries_by_tag(members, *carried, len(public.keywords)))
+    arrays |= Lists.arrays("vertex", *native.positions_by_member(members, count))
+    starts, carried = (Column(array).guarded for array in _keywords_by_vertex(public))
+    by_keyword = native.positions_by_tag(members, starts, carried, len(public.keywords))
+    arrays |= Lists.arrays("keyword", *by_keyword)
     return Sketches(public, size, as_columns(arrays))
-
-
-def _entries_by_tag(
-    members: Vertices, offsets: Positions, tags: NDArray[np.int32], tag_count: int
-) -> tuple[Positions, NDArray[np.int32]]:
-    return native.positions_by_tag(
-        members, Column(offsets).guarded, Column(tags).guarded, tag_count
-    )
 
 
 def _keywords_by_vertex(public: PublicGraph) -> tuple[Positions, NDArray[np.int32]]:
