@@ -1,5 +1,7 @@
 """What the constant-time test runs under valgrind. Each case yields columns to open."""
 
+from contextlib import contextmanager
+
 import numpy as np
 
 from hushgraph.backends import columns
@@ -119,18 +121,18 @@ def leaky_compaction(self, flag):
     return load(PlainPermutation(np.argsort(flag.parts[0] ^ 1, kind="stable")))
 
 
-def with_leak(case, step, replacement):
-    """The same case on a backend that gives right answers, but not in constant time."""
+# Steps that give right answers, but not in constant time.
+LEAKY_STEPS = {"select": leaky_select, "compaction": leaky_compaction}
 
-    def leaky(b):
-        sound = getattr(EnclaveBackend, step)
-        setattr(EnclaveBackend, step, replacement)
-        try:
-            yield from case(b)
-        finally:
-            setattr(EnclaveBackend, step, sound)
 
-    return leaky
+@contextmanager
+def leaking(step):
+    sound = getattr(EnclaveBackend, step)
+    setattr(EnclaveBackend, step, LEAKY_STEPS[step])
+    try:
+        yield
+    finally:
+        setattr(EnclaveBackend, step, sound)
 
 
 def address_from(name):
@@ -148,10 +150,6 @@ SOUND = {
     for case in (local_steps, bits_and_integers, moving_rows, several_threads, operators)
 }
 LEAKY = {
-    "operators_that_branch": with_leak(operators, "select", leaky_select),
-    "operators_that_sort_in_the_clear": with_leak(operators, "compaction", leaky_compaction),
-    **{
-        f"address_from_{name}": address_from(name)
-        for name in ("stored", "shuffle", "sort", "placement", "compaction")
-    },
+    f"address_from_{name}": address_from(name)
+    for name in ("stored", "shuffle", "sort", "placement", "compaction")
 }

@@ -1,36 +1,51 @@
-"""Runs every case, on the AVX2 and on the portable kernels, and prints memcheck's error counts.
+"""Runs cases on the AVX2 and on the portable kernels, and records memcheck's error counts.
 
-    valgrind --error-limit=no python -m tests.backends.enclave.memcheck_driver [CASE ...]
+    valgrind python -m tests.backends.enclave.memcheck_driver FOLDER on:CASE off:CASE ...
+
+A case is one of `memcheck_cases`, or a job that `memcheck_jobs` has left in the folder. `JOB+STEP`
+runs the job with a leaky step. Each outcome is pickled into the folder, under its argument's name.
 
 Starting Python under valgrind is slow, so one process imports everything and then forks. The
 kernels choose their path when they are first called, which is after that.
 """
 
-import json
 import os
+import pickle
 import sys
 import time
+from contextlib import nullcontext
+from pathlib import Path
 
 from hushgraph._native import enclave as kernels
-from hushgraph.backends.enclave import EnclaveBackend
-from tests.backends.enclave.memcheck_cases import LEAKY, SOUND
+from hushgraph.backends.enclave import EnclaveBackend, EnclaveHost
+from hushgraph.core import memory
+from hushgraph.matching import client as matching
+from hushgraph.matching import service as _matching_service  # noqa: F401
+from hushgraph.queries import client as queries
+from hushgraph.queries import service as _query_service  # noqa: F401
+from tests.backends.enclave.memcheck_cases import LEAKY, SOUND, leaking
 
 
-def run(simd, names):
+def run(folder, simd, arguments):
     os.environ["HUSHGRAPH_SIMD"] = simd
-    for name in names:
-        print(f"case {name}, SIMD {simd}", file=sys.stderr, flush=True)
-        backend, before, start = EnclaveBackend(), kernels.memcheck_errors(), time.monotonic()
-        for column in (SOUND | LEAKY)[name](backend):
-            backend.reveal(column, "a test's column", "nothing", largest)
+    for argument in (a for a in arguments if a.startswith(f"{simd}:")):
+        name, _, step = argument.partition(":")[2].partition("+")
+        before, start = kernels.memcheck_errors(), time.process_time()
+        with leaking(step) if step else nullcontext():
+            answer = steps(name) if name in SOUND | LEAKY else job(folder, name)
         outcome = {
-            "case": name,
-            "simd": simd,
-            "avx2": kernels.uses_avx2(),
             "errors": kernels.memcheck_errors() - before,
-            "seconds": round(time.monotonic() - start, 1),
+            "answer": answer,
+            "avx2": kernels.uses_avx2(),
         }
-        os.write(1, json.dumps(outcome).encode() + b"\n")
+        (folder / argument).write_bytes(pickle.dumps(outcome))
+        print(argument, outcome["errors"], f"errors, {time.process_time() - start:.1f} s")
+
+
+def steps(name):
+    backend = EnclaveBackend()
+    for column in (SOUND | LEAKY)[name](backend):
+        backend.reveal(column, "a test's column", "nothing", largest)
 
 
 def largest(values):
@@ -38,9 +53,23 @@ def largest(values):
     return max(values[:8].tolist(), default=0)
 
 
+def job(folder, name):
+    """From the sealed file to the decoded rows."""
+    sealed, request = pickle.loads((folder / f"{name}.job").read_bytes())
+    host = EnclaveHost.unseal(folder / sealed, folder / "key")
+    if name.startswith("match"):
+        result = matching.ask(host, request, memory_limit=1 << 30)
+    else:
+        result = queries.ask_host(host, request, queries.Options(memory_limit=1 << 30))
+    return result.columns, result.rows
+
+
 if __name__ == "__main__":
-    names = sys.argv[1:] or [*SOUND, *LEAKY]
+    folder, arguments = Path(sys.argv[1]), sys.argv[2:]
+    # Loading a library and compiling a bytes pattern both trip memcheck, and happen only once.
+    EnclaveHost.unseal(folder / "accounts", folder / "key")
+    memory.peak_bytes()
     if child := os.fork():
-        run("on", names)
+        run(folder, "on", arguments)
         sys.exit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
-    run("off", names)
+    run(folder, "off", arguments)

@@ -1,7 +1,7 @@
 """No branch and no address depends on a secret, as judged by valgrind's memcheck."""
 
-import json
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from hushgraph._native import enclave as kernels
+from tests.backends.enclave import memcheck_jobs as jobs
 from tests.backends.enclave.memcheck_cases import LEAKY, SOUND
 
 pytestmark = pytest.mark.timeout(900)
@@ -24,10 +25,25 @@ MEMCHECK = [
     "--read-inline-info=no",
 ]
 
+SOUND_STEPS, LEAKY_STEPS = (
+    [f"{simd}:{case}" for simd in ("on", "off") for case in cases] for cases in (SOUND, LEAKY)
+)
+# The steps cover both kernel paths, so most whole jobs take just one.
+SOUND_JOBS = [
+    *(f"on:{job}" for job in (*jobs.QUERIES, "match_triangle")),
+    *(f"off:{job}" for job in (*jobs.MATCHES, "query_triangle")),
+]
+LEAKY_JOBS = [
+    "on:query_triangle+select",
+    "off:query_triangle+compaction",
+    "on:match_triangle+compaction",
+    "off:match_triangle+select",
+]
+
 
 @pytest.fixture(scope="module")
 def outcomes(tmp_path_factory):
-    """One run of the driver, by case and SIMD setting."""
+    """One run of the driver, by argument."""
     if not shutil.which("valgrind"):
         if not os.environ.get("CI"):
             pytest.skip("valgrind is not installed, so constant time is not checked")
@@ -35,32 +51,39 @@ def outcomes(tmp_path_factory):
     if not kernels.HAS_MEMCHECK:
         pytest.fail("hushgraph was built without valgrind's headers. Install them and rebuild.")
     folder = tmp_path_factory.mktemp("memcheck")
-    driver = [sys.executable, "-m", "tests.backends.enclave.memcheck_driver"]
-    run = subprocess.run(
-        [*MEMCHECK, f"--log-file={folder}/%p.log", *driver],
-        cwd=Path(__file__).parents[3],
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "HUSHGRAPH_HOME": str(folder)},
-        capture_output=True,
-        text=True,
-    )
-    assert run.returncode == 0, run.stderr
-    found = [json.loads(line) for line in run.stdout.splitlines()]
-    return {(outcome["case"], outcome["simd"]): outcome | {"logs": folder} for outcome in found}
+    jobs.prepare(folder)
+    driver = [sys.executable, "-m", "tests.backends.enclave.memcheck_driver", folder]
+    cases = [*SOUND_STEPS, *LEAKY_STEPS, *SOUND_JOBS, *LEAKY_JOBS]
+    settings = {"OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
+    settings["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
+    # The first run only compiles the modules, which would take long under valgrind.
+    for command in (driver, [*MEMCHECK, f"--log-file={folder}/%p.log", *driver, *cases]):
+        run = subprocess.run(
+            command,
+            cwd=Path(__file__).parents[3],
+            env=os.environ | settings,
+            capture_output=True,
+            text=True,
+        )
+        assert run.returncode == 0, run.stderr
+    return {case: pickle.loads((folder / case).read_bytes()) | {"logs": folder} for case in cases}
 
 
-@pytest.mark.parametrize("simd", ["on", "off"])
-@pytest.mark.parametrize("case", SOUND)
-def test_nothing_depends_on_a_secret(outcomes, case, simd):
-    outcome = outcomes[case, simd]
-    assert outcome["errors"] == 0, f"memcheck's reports are in {outcome['logs']}"
+@pytest.mark.parametrize("case", [*SOUND_STEPS, *SOUND_JOBS])
+def test_nothing_depends_on_a_secret(outcomes, case):
+    assert outcomes[case]["errors"] == 0, f"memcheck's reports are in {outcomes[case]['logs']}"
 
 
-@pytest.mark.parametrize("simd", ["on", "off"])
-@pytest.mark.parametrize("case", LEAKY)
-def test_a_leaky_variant_is_caught(outcomes, case, simd):
-    assert outcomes[case, simd]["errors"] > 0
+@pytest.mark.parametrize("case", [*LEAKY_STEPS, *LEAKY_JOBS])
+def test_a_leaky_variant_is_caught(outcomes, case):
+    assert outcomes[case]["errors"] > 0
+
+
+@pytest.mark.parametrize("case", [*SOUND_JOBS, *LEAKY_JOBS])
+def test_every_job_gave_the_right_answer_so_only_memcheck_sees_a_leak(outcomes, case):
+    jobs.check(case.partition(":")[2].partition("+")[0], *outcomes[case]["answer"])
 
 
 def test_both_kernel_paths_were_checked(outcomes):
-    assert not outcomes["moving_rows", "off"]["avx2"]
-    assert outcomes["moving_rows", "on"]["avx2"] or not kernels.uses_avx2()
+    assert not outcomes["off:moving_rows"]["avx2"]
+    assert outcomes["on:moving_rows"]["avx2"] or not kernels.uses_avx2()

@@ -1,0 +1,85 @@
+"""Whole matches and queries for the constant-time test: sealed before valgrind, and judged after.
+
+Reading files and building the grammar take minutes under valgrind, and touch no marked secret.
+"""
+
+import pickle
+from functools import cache
+
+import networkx as nx
+import pyarrow as pa
+
+from hushgraph.api import matching, query
+from hushgraph.backends.enclave import seal
+from hushgraph.graphs.edges import read_graph
+from hushgraph.graphs.property import read_property_graph
+from hushgraph.matching.encoding import encode
+from tests.matching.oracle import found, occurrences
+from tests.queries.support.answers import check_answer
+
+WHEEL = [(f"v{u}", f"v{v}") for u, v in nx.wheel_graph(7).edges]
+
+# The pattern, the sizes, whether only to count, and the plan.
+MATCHES = {
+    "match_triangle": ("triangle", "hidden", False, "auto"),
+    "match_count": ("wedge", "hidden", True, "auto"),
+    "match_square": ("square", "revealed", False, "auto"),
+    "match_stars": ("triangle", "hidden", False, "stars"),
+}
+QUERIES = {
+    "query_hops": (
+        "MATCH (a {city: $city})-[s]->(b)-[t]->(c) WHERE s.amount + 1 > t.amount * 2 - 9 "
+        "OR c.city STARTS WITH 'O' RETURN a, c.id, t.amount ORDER BY t.amount DESC SKIP 1 LIMIT 3"
+    ),
+    "query_totals": (
+        "MATCH (a)-[t]->(b) WHERE b.id IN [1, 2, 3] XOR b.city IS NULL "
+        "RETURN a.city, count(*), sum(t.amount), avg(t.amount), max(b.score), count(DISTINCT b.id)"
+    ),
+    "query_triangle": "MATCH (a)-->(b)-->(c)-->(a) WHERE a.score < 2 RETURN DISTINCT a.id, b.city",
+}
+PARAMETERS = {"city": "Lima"}
+
+
+@cache
+def accounts():
+    nodes = {
+        "id": [1, 2, 3, 4, 5],
+        "city": ["Lima", "Oslo", "Lima", None, "Santiago de Compostela"],
+        "score": [0.5, -1.25, None, 3.0, 1.0],
+    }
+    edges = {
+        "source": [1, 1, 1, 2, 2, 3, 3, 4, 4],
+        "target": [2, 2, 3, 3, 4, 1, 3, 1, 5],
+        "amount": [10, 20, 5, 7, None, 30, -2, 8, 1],
+    }
+    tables = {"nodes": {"Account": pa.table(nodes)}, "edges": {"PAYS": pa.table(edges)}}
+    return tables, read_property_graph(tables)
+
+
+def prepare(folder):
+    """Leave NAME.job in the folder for each job, with the sealed file that it names."""
+    # A large ε keeps the padding small.
+    privacy, key = {"epsilon": 30, "delta": 1e-3}, folder / "key"
+    for name, (pattern, sizes, count, plan) in MATCHES.items():
+        seal(encode(read_graph(WHEEL), sizes=sizes, **privacy).dataset, folder / name, key)
+        request = matching._request(pattern, count, plan, explain=False, yes=False, names=True)
+        (folder / f"{name}.job").write_bytes(pickle.dumps((name, request)))
+    query.seal(accounts()[0], folder / "accounts", key_file=key, **privacy)
+    for name, text in QUERIES.items():
+        question = query._question(text, _parameters(text))
+        (folder / f"{name}.job").write_bytes(pickle.dumps(("accounts", question)))
+
+
+def check(name, columns, rows):
+    """Assert that a job gave the oracle's answer."""
+    assert rows
+    if name in QUERIES:
+        check_answer(accounts()[1], QUERIES[name], _parameters(QUERIES[name]), columns, rows)
+        return
+    pattern, _, count, _ = MATCHES[name]
+    expected = occurrences(WHEEL, pattern)
+    assert rows == [(len(expected),)] if count else found(rows, pattern) == expected
+
+
+def _parameters(text):
+    return {name: value for name, value in PARAMETERS.items() if f"${name}" in text}
