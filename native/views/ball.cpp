@@ -50,27 +50,39 @@ void Ball::improve(Vertex v, double distance, int32_t parent) {
     push(index);
 }
 
-int32_t Ball::find(Vertex v) {
-    if (scanned_ < 8 * (labels.size() - indexed_)) {
+int32_t Ball::find_before(Vertex v, size_t end) {
+    if (indexed_ < end && scanned_ < 8 * (end - indexed_)) {
         size_t at = 0;
-        while (labels[at].vertex != v) ++at;
+        while (at < end && labels[at].vertex != v) ++at;
         scanned_ += at + 1;
-        return int32_t(at);
+        return at < end ? int32_t(at) : -1;
     }
-    if (slots_.size() < 2 * labels.size()) {
-        for (shift_ = 26; size_t{1} << (32 - shift_) < 3 * labels.size() && shift_;) --shift_;
+    if (slots_.size() <= 2 * end) {
+        for (shift_ = 26; size_t{1} << (32 - shift_) < 3 * end && shift_;) --shift_;
         slots_.assign(size_t{1} << (32 - shift_), -1);
         indexed_ = 0;
     }
     const size_t mask = slots_.size() - 1;
-    for (; indexed_ < labels.size(); ++indexed_) {
+    for (; indexed_ < end; ++indexed_) {
         size_t at = slot(labels[indexed_].vertex);
         while (slots_[at] >= 0) at = (at + 1) & mask;
         slots_[at] = int32_t(indexed_);
     }
     size_t at = slot(v);
-    while (labels[slots_[at]].vertex != v) at = (at + 1) & mask;
+    while (slots_[at] >= 0 && labels[slots_[at]].vertex != v) at = (at + 1) & mask;
     return slots_[at];
+}
+
+double Ball::known_label(Vertex v) {
+    if (!queued_) return labels[find(v)].distance;
+    // Most of a breadth-first ball is its last level, which therefore needs no look-up table.
+    const double last = labels.back().distance;
+    if (labels[last_level_].distance < last) {
+        const auto inner = [last](const Label& label) { return label.distance < last; };
+        last_level_ = std::partition_point(labels.begin(), labels.end(), inner) - labels.begin();
+    }
+    const int32_t index = find_before(v, last_level_);
+    return index < 0 ? last : labels[index].distance;
 }
 
 void Ball::clear() {
@@ -78,7 +90,7 @@ void Ball::clear() {
     labels.clear();
     heap_.clear();
     slots_.clear();
-    head_ = indexed_ = scanned_ = 0;
+    head_ = last_level_ = indexed_ = scanned_ = 0;
 }
 
 bool Ball::level_fits(int64_t allowance) const {

@@ -43,8 +43,8 @@ public:
                    std::vector<Vertex>* path = nullptr);
 
     bool has(Vertex v) const { return seen_.has(v); }
-    int32_t find(Vertex v);
-    double label(Vertex v) { return has(v) ? labels[find(v)].distance : infinity; }
+    int32_t find(Vertex v) { return find_before(v, labels.size()); }
+    double label(Vertex v) { return has(v) ? known_label(v) : infinity; }
 
     const Graph& graph;
     std::vector<Label> labels;
@@ -55,6 +55,8 @@ private:
         return heap_.empty() ? infinity : heap_.front().first;
     }
     size_t slot(Vertex v) const { return uint32_t(v) * 0x9E3779B1u >> shift_; }
+    int32_t find_before(Vertex v, size_t end);  // -1 if v is not among the first `end` labels.
+    double known_label(Vertex v);
     void push(int32_t index);
     int32_t pop();
     void improve(Vertex v, double distance, int32_t parent);
@@ -65,6 +67,7 @@ private:
     VertexSet seen_;
     std::vector<std::pair<double, int32_t>> heap_;
     size_t head_ = 0, arcs_done_ = 0;  // The queue's first label, and how far its arcs were read.
+    size_t last_level_ = 0;            // Where the farthest labels started when last asked.
     double level_ = -1;
     int64_t work_ = 0;
     // Vertex to label, by open addressing. It catches up with `labels` only once plain scans have

@@ -8,8 +8,9 @@ namespace hush::views {
 
 std::vector<Vertex> reached(const std::vector<Ball*>& balls, const Vertex* among, size_t count) {
     const auto labelled = [&](Vertex v, size_t first_balls) {
-        return std::any_of(balls.begin(), balls.begin() + first_balls,
-                           [v](const Ball* ball) { return ball->has(v); });
+        bool any = false;
+        for (size_t b = 0; b < first_balls; ++b) any |= balls[b]->has(v);
+        return any;
     };
     size_t labels = 0;
     for (const Ball* ball : balls) labels += ball->labels.size();
@@ -21,6 +22,7 @@ std::vector<Vertex> reached(const std::vector<Ball*>& balls, const Vertex* among
         }
         return found;
     }
+    if (!among) found.reserve(labels);
     for (size_t b = 0; b < balls.size(); ++b) {
         for (const Label& label : balls[b]->labels) {
             if (labelled(label.vertex, b)) continue;
