@@ -17,7 +17,7 @@ demo: install
 	$(BIN)/python examples/fraud_ring.py
 
 test: install
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

@@ -42,16 +42,28 @@ struct Block {
         if constexpr (Span > 1) transpose<Span / 2>();
     }
 
-    // Takes `count` rows from `read`, and writes their planes at word `word` of one share.
+    // The planes of `count` rows from `read`.
     template <class Read>
-    HUSH_INLINE inline void slice(size_t count, Read read, const MutablePlanes& out, size_t share,
-                                  size_t word) {
+    HUSH_INLINE inline void slice(size_t count, Read read) {
         if (count < kRows) std::memset(planes, 0, sizeof planes);
         each_row(count, [&](Cell& cell, size_t row) HUSH_INLINE { cell = read(row); });
         transpose();
-        uint64_t* to = out.data() + share * out.stride(0) + word;
-        const size_t bits = out.shape(1), stride = out.stride(1);
-        for (size_t bit = 0; bit < bits; ++bit) std::memcpy(to + bit * stride, planes + bit, 32);
+    }
+};
+
+// Several blocks' planes side by side. Memory takes a long stretch of each plane far faster than
+// one block's 32 bytes of each.
+struct Tile {
+    static constexpr size_t kBlocks = 16, kTileRows = kBlocks * kRows;
+    Lanes planes[64][kBlocks];
+
+    HUSH_INLINE inline void store(const MutablePlanes& out, size_t share, size_t start,
+                                  size_t count) const {
+        uint64_t* to = out.data() + share * out.stride(0) + start / 64;
+        const size_t blocks = (count + kRows - 1) / kRows;
+        for (size_t bit = 0; bit < out.shape(1); ++bit, to += out.stride(1)) {
+            for (size_t b = 0; b < blocks; ++b) std::memcpy(to + b * kLanes, &planes[bit][b], 32);
+        }
     }
 };
 
@@ -70,17 +82,49 @@ void slice_bits(In values, MutablePlanes out) {
         using T = decltype(type);
         hush::vectorised([&]() HUSH_INLINE {
             Block<T> block;
+            Tile tile;
+            const size_t bits = out.shape(1);
             for (size_t share = 0; share < out.shape(0); ++share) {
-                for (size_t start = 0; start < rows; start += kRows) {
-                    const T* from = static_cast<const T*>(values.data()) +
-                                    share * values.stride(0) + start;
-                    block.slice(std::min(kRows, rows - start),
-                                [&](size_t row) HUSH_INLINE { return from[row]; }, out, share,
-                                start / 64);
+                for (size_t start = 0; start < rows; start += Tile::kTileRows) {
+                    const size_t count = std::min(Tile::kTileRows, rows - start);
+                    for (size_t b = 0; b * kRows < count; ++b) {
+                        const T* from = static_cast<const T*>(values.data()) +
+                                        share * values.stride(0) + start + b * kRows;
+                        block.slice(std::min(kRows, count - b * kRows),
+                                    [&](size_t row) HUSH_INLINE { return from[row]; });
+                        for (size_t k = 0; k < bits; ++k) tile.planes[k][b] = block.planes[k];
+                    }
+                    tile.store(out, share, start, count);
                 }
             }
         });
     });
+}
+
+// The planes of rows that come in a few runs of one row each, as a quicksort's pivots do, with no
+// transposition. Returns false, with nothing done, if there are more runs.
+template <class T>
+HUSH_INLINE inline bool spread(const T* from, const uint32_t* rows, size_t count, size_t bits,
+                               Lanes* planes) {
+    constexpr size_t kMostRuns = 6;
+    uint32_t changes = 0;
+    for (size_t i = 1; i < count; ++i) changes += rows[i] != rows[i - 1];
+    if (changes >= kMostRuns) return false;
+    const auto flip = [&](uint64_t flipped, const Lanes& onwards) HUSH_INLINE {
+        Lanes left = {flipped, flipped, flipped, flipped};
+        for (size_t k = 0; k < bits; ++k, left >>= 1) planes[k] ^= -(left & 1) & onwards;
+    };
+    std::fill_n(planes, bits, Lanes{});
+    flip(from[rows[0]], ~Lanes{});
+    for (size_t i = 1; changes; ++i) {
+        if (rows[i] == rows[i - 1]) continue;
+        Lanes onwards = {};
+        onwards[i / 64] = ~uint64_t{0} << i % 64;
+        for (size_t lane = i / 64 + 1; lane < kLanes; ++lane) onwards[lane] = ~uint64_t{0};
+        flip(from[rows[i]] ^ from[rows[i - 1]], onwards);
+        --changes;
+    }
+    return true;
 }
 
 // For each pair of rows, the planes of where the two agree, and the planes of the right one.
@@ -100,17 +144,28 @@ void slice_pairs(In values, Indices left, Indices right, MutablePlanes same, Mut
         });
         expect(!pairs || highest < values.shape(1), "a pair is out of range");
         hush::vectorised([&]() HUSH_INLINE {
-            Block<T> block;
-            for (size_t start = 0; start < pairs; start += kRows) {
-                const size_t count = std::min(kRows, pairs - start);
-                const uint32_t *a = left.data() + start, *b = right.data() + start;
-                for (size_t share = 0; share < same.shape(0); ++share) {
-                    const T* from = static_cast<const T*>(values.data()) + share * values.stride(0);
-                    block.slice(count,
-                                [&](size_t i) HUSH_INLINE { return T(~(from[a[i]] ^ from[b[i]])); },
-                                same, share, start / 64);
-                    block.slice(count, [&](size_t i) HUSH_INLINE { return from[b[i]]; }, value,
-                                share, start / 64);
+            Block<T> rows, pivots;
+            Tile agreeing, taken;
+            const size_t bits = same.shape(1);
+            for (size_t share = 0; share < same.shape(0); ++share) {
+                const T* from = static_cast<const T*>(values.data()) + share * values.stride(0);
+                for (size_t start = 0; start < pairs; start += Tile::kTileRows) {
+                    const size_t total = std::min(Tile::kTileRows, pairs - start);
+                    for (size_t b = 0; b * kRows < total; ++b) {
+                        const size_t first = start + b * kRows;
+                        const size_t count = std::min(kRows, pairs - first);
+                        const uint32_t *row = left.data() + first, *pivot = right.data() + first;
+                        rows.slice(count, [&](size_t i) HUSH_INLINE { return from[row[i]]; });
+                        if (!spread(from, pivot, count, bits, pivots.planes)) {
+                            pivots.slice(count, [&](size_t i) HUSH_INLINE { return from[pivot[i]]; });
+                        }
+                        for (size_t k = 0; k < bits; ++k) {
+                            agreeing.planes[k][b] = ~(rows.planes[k] ^ pivots.planes[k]);
+                            taken.planes[k][b] = pivots.planes[k];
+                        }
+                    }
+                    agreeing.store(same, share, start, total);
+                    taken.store(value, share, start, total);
                 }
             }
         });

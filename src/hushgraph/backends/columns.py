@@ -79,6 +79,16 @@ class Column:
         parts[:] = self.parts[:, None, :]
         return self._like(parts.reshape(len(self.parts), times * len(self)))
 
+    def blocks(self, count: int) -> list[Self]:
+        """The column cut into `count` equally long ones."""
+        rows = len(self) // count
+        return [self[index * rows : (index + 1) * rows] for index in range(count)]
+
+    def folded(self, count: int) -> Self:
+        """Its `count` blocks, combined row by row with `plus`."""
+        stacked = self.parts.reshape(len(self.parts), count, len(self) // count)
+        return self._like(self.add_parts.reduce(stacked, axis=1, dtype=self.parts.dtype))
+
     def zeros(self, rows: int) -> Self:
         """A column of the same kind that holds zeros."""
         return self._like(np.zeros((len(self.parts), rows), self.parts.dtype))

@@ -35,6 +35,8 @@ _SECONDS_PER_BYTE = 1.0e-8
 _SECONDS_PER_ROUND = 2.0e-4
 _SECONDS_PER_ROW_MOVED = 2.0e-8
 _IDLE_SERVER_BYTES = 55_000_000
+# The allocator keeps freed arrays for reuse, so a server holds more than its live columns.
+_HELD_PER_LIVE_BYTE = 1.35
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class CostingBackend(Backend):
             + self._rounds * _SECONDS_PER_ROUND
             + self._moved * _SECONDS_PER_ROW_MOVED
         )
-        memory = 3 * (self._peak + _IDLE_SERVER_BYTES)
+        memory = 3 * (round(_HELD_PER_LIVE_BYTE * self._peak) + _IDLE_SERVER_BYTES)
         return Cost(round(max(self._sent)), self._rounds, memory, seconds)
 
     def hold(self, parts: Array) -> None:

@@ -1,11 +1,12 @@
 """The owner's work: numbering the vertices, drawing the synopses and laying out the tables.
 
-Each of three tables is sorted by (root, leaf), with its null rows last:
+Each of three tables is sorted by root, with its null rows last:
 
-- `edges` lists every edge from both ends.
-- `ascending` lists it once, from its lower number.
-- `oriented` lists it once, from the end that a degeneracy order peels first. One edge can change
-  that whole order, so no size or boundary may come from it but the noisy degeneracy.
+- `edges` lists every edge from both ends, with a root's leaves rising.
+- `ascending` lists it once, from its lower number, likewise.
+- `oriented` lists it once, from the end that a degeneracy order peels first, with a root's leaves
+  in that order. One edge can change the whole order, so no size or boundary may come from it but
+  the noisy degeneracy. A secret permutation leads from its rows to their leaves' own rows.
 """
 
 from collections.abc import Collection
@@ -17,10 +18,10 @@ import numpy as np
 
 from hushgraph._native import matching as kernels
 from hushgraph.backends.columns import Array, width_for
-from hushgraph.backends.plain import Dataset, Plain, PlainWord
+from hushgraph.backends.plain import Dataset, Plain, PlainPermutation, PlainWord
 from hushgraph.core.errors import InputError
 from hushgraph.graphs.graph import Graph
-from hushgraph.matching.layout import public_part
+from hushgraph.matching.layout import HOP, public_part
 from hushgraph.matching.names import encode_names
 from hushgraph.patterns import Pattern
 from hushgraph.privacy.noise import random_permutation
@@ -77,7 +78,7 @@ def encode(
     ends = numbers[graph.edges]
     roots, leaves = np.divmod(np.sort((ends * vertices + ends[:, ::-1]).ravel()), vertices)
     degrees = np.bincount(roots, minlength=vertices)
-    outward = _peeled_first(degrees, roots, leaves)
+    outward = _oriented(degrees, roots, leaves)
     out_degrees = np.bincount(roots[outward], minlength=vertices)
     true = {
         "degeneracy": lambda: int(out_degrees.max()),
@@ -94,6 +95,8 @@ def encode(
             padded = np.pad(values.astype(np.uint32), (0, size - len(values)))
             secrets[f"{table}.{column}"] = PlainWord(padded, width_for(vertices))
         secrets[f"{table}.valid"] = PlainWord(np.arange(size) < len(values), 1)
+    if synopses.degeneracy is not None:
+        secrets[HOP] = _hop(out_degrees, leaves[outward], synopses.edges)
     names = np.full(vertices, "", object)
     names[numbers] = graph.names
     name_words = encode_names(names) if with_names else {}
@@ -113,9 +116,17 @@ def _starts(degrees: Array) -> Array:
     return np.concatenate([[0], np.cumsum(degrees)])
 
 
-def _peeled_first(degrees: Array, roots: Array, leaves: Array) -> Array:
-    """Which rows lead from the end that is peeled first. Their largest fan is the degeneracy."""
+def _oriented(degrees: Array, roots: Array, leaves: Array) -> Array:
+    """The rows that lead from the end that is peeled first. The largest fan is the degeneracy."""
     order = np.argsort(degrees, kind="stable")
     rank = np.empty_like(order)
     kernels.peel(_starts(degrees), leaves, order, rank)
-    return rank[roots] < rank[leaves]
+    rows = np.flatnonzero(rank[roots] < rank[leaves])
+    return rows[np.argsort(roots[rows] * len(degrees) + rank[leaves[rows]])]
+
+
+def _hop(out_degrees: Array, leaves: Array, rows: int) -> PlainPermutation:
+    """The order of the oriented rows, and then of a blank for each, that `fans` asks for."""
+    blanks = np.full(rows, -1)
+    blanks[: len(leaves)] = np.where(out_degrees[leaves], 2 * _starts(out_degrees)[leaves] + 1, -1)
+    return PlainPermutation(np.argsort(np.concatenate([2 * np.arange(rows), blanks])))

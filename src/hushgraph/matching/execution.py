@@ -15,6 +15,8 @@ from hushgraph.privacy.leakage import EXACT
 # Called with a revealed size and the number of slices that its table is one of. It returns into how
 # many pieces the work must be cut to fit in memory, or raises.
 Guard = Callable[[int, int], int]
+# The stored tables that a step after the first may read.
+_JOINED = ("edges.", "ascending.")
 
 
 class Oversized(Exception):
@@ -89,7 +91,7 @@ def pooled_results(
     If the rows are `listed`, and not counted, each table has been through `for_analyst`.
     """
     table = run.pipeline(plan.steps[: plan.cut])
-    edges = {name: column for name, column in run.stored.items() if not name.startswith("name.")}
+    edges = {name: column for name, column in run.stored.items() if name.startswith(_JOINED)}
     rest = _Remainder(plan.steps[plan.cut :], edges, run.bounds, run.names, run.stars, listed)
     doing = f"{plan.partitions:,} partitions on the workers"
     progress(0, doing)

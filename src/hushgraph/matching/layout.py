@@ -8,6 +8,8 @@ from hushgraph.core.errors import InputError
 from hushgraph.privacy.synopses import Synopses
 
 FORMAT = 1
+# The name of the oriented table's stored permutation.
+HOP = "oriented.hop"
 
 
 def public_part(synopses: Synopses, sizes: str, name_words: int) -> dict[str, Any]:

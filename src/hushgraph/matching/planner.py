@@ -9,6 +9,8 @@ from math import ceil
 
 from hushgraph.backends.columns import width_for
 from hushgraph.backends.costing import Cost, CostingBackend, costing
+from hushgraph.backends.protocol import Permutation
+from hushgraph.backends.session import Secret
 from hushgraph.core import plan as shown
 from hushgraph.core.result import Leak
 from hushgraph.matching.bounds import Bounds
@@ -16,6 +18,8 @@ from hushgraph.matching.cliques import Cliques
 from hushgraph.matching.counting import counted, unlisted_plans
 from hushgraph.matching.execution import partition, revealing
 from hushgraph.matching.extension import Search
+from hushgraph.matching.fans import Oriented
+from hushgraph.matching.layout import HOP
 from hushgraph.matching.stars import star_plan
 from hushgraph.matching.steps import Join, Plan, Run
 from hushgraph.operators.table import for_analyst
@@ -28,12 +32,14 @@ _SLOWDOWN_ACCEPTED = 1.25
 
 @dataclass(frozen=True)
 class Question:
-    """What is asked, and under which rules."""
+    """What is asked, and under which rules. `for_workers` leaves out a hop, which one machine
+    would have to make for the whole graph."""
 
     pattern: Pattern
     count: bool = False
     stars_only: bool = False
     revealed: bool = False
+    for_workers: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,15 @@ class Estimate:
 
 
 def candidates(question: Question, bounds: Bounds) -> Iterator[Plan]:
+    for plan in _without_hops(question, bounds):
+        yield plan
+        if isinstance(plan.steps[0], Oriented) and not question.for_workers:
+            _, cliques, *rest = plan.steps
+            assert isinstance(cliques, Cliques)
+            yield replace(plan, steps=(Oriented(hopped=True), replace(cliques, hopped=True), *rest))
+
+
+def _without_hops(question: Question, bounds: Bounds) -> Iterator[Plan]:
     pattern, synopses = question.pattern, bounds.synopses
     plans = []
     if question.stars_only or synopses.max_degree is not None:
@@ -166,9 +181,10 @@ def estimate(question: Question, bounds: Bounds, plan: Plan) -> Estimate:
 def blank_run(backend: CostingBackend, pattern: Pattern, bounds: Bounds) -> Run:
     """A run on stand-ins for the stored tables."""
     edges, width = bounds.synopses.edges, width_for(bounds.synopses.vertices)
-    stored = {
+    stored: dict[str, Secret] = {
         f"{table}.{column}": backend.word(0, 1 if column == "valid" else width, rows)
         for table, rows in (("edges", 2 * edges), ("ascending", edges), ("oriented", edges))
         for column in ("root", "leaf", "valid")
     }
+    stored[HOP] = backend.blank(Permutation(2 * edges, None))
     return Run(backend, stored, bounds, pattern.names)

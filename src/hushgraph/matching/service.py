@@ -51,9 +51,9 @@ def serve(session: Session, request: Any) -> None:
     asked = read_request(request)
     bounds = Bounds(read_synopses(session.public))
     revealed = session.public["sizes"] == "revealed"
-    question = planner.Question(asked.shape.pattern, asked.count, asked.plan == "stars", revealed)
+    pool, stars = session.pool(), asked.plan == "stars"
+    question = planner.Question(asked.shape.pattern, asked.count, stars, revealed, bool(pool))
     chosen = planner.choose(question, bounds, session.memory_limit)
-    pool = session.pool()
     shared = pool and spread(question, bounds, chosen, pool.workers, session.memory_limit)
     chosen = shared.estimate if shared else chosen
     if not asked.explain and not chosen.plan.reveals:
