@@ -16,6 +16,9 @@ install: .venv/installed
 demo: install
 	$(BIN)/python examples/fraud_ring.py
 
+docs/ring.png: examples/fraud_ring.py | install
+	$(BIN)/python $< $@
+
 test: install
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
