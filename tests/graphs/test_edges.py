@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -59,6 +60,13 @@ def test_public_graphs_have_their_published_sizes(data):
         "3 3\n1 2 9\n2 3 9\n3 1 9\n",
         '# the "first\n1 2\n2 3\n# and last"\n3 1\n',
         "| from | to |\n|---|---|\n| 1 | 2 |\n| 2 | 3 |\n| 3 | 1 |\n",
+        " src | dst \n-----+-----\n 1   | 2\n 2   | 3\n 3   | 1\n(3 rows)\n",
+        "+---+---+\n| u | v |\n+---+---+\n| 1 | 2 |\n| 2 | 3 |\n| 3 | 1 |\n+---+---+\n"
+        "3 rows in set (0.00 sec)\n",
+        "src dst\n--- ---\n1   2\n2   3\n3   1\n\n(3 rows affected)\n",
+        "```csv\n1,2\n2,3\n3,1\n```\n",
+        "9:59,1,2\n10:01,2,3\n10:01:30,3,1\n",
+        "id,parent\n1,2\n2,3\n3,1\n",
         "u v\n1 2\n2 3\n3 1\n",
         "#source,target\n1,2\n2,3\n3,1\n",
         "# target source\n2 1\n3 2\n1 3\n",
@@ -167,6 +175,18 @@ def test_any_text_gives_edges_or_a_message(tmp_path, text):
         (",a,b,c\na,0,2,1\nb,2,0,1\nc,1,1,0\n", "adjacency matrix"),
         ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
         ('{"nodes": [], "links": []}', "is JSON"),
+        ("20240101,11,12\n20240102,13,14\n", "--source and --target"),
+        ("10:01,ann\n10:02,bob\n", "--source and --target"),
+        ("1: 2 3\n2: 1 3\n3: 1 2\n", "adjacency list"),
+        ("nodedef>name,label\na,Ann\nedgedef>node1,node2\na,a\n", "GDF"),
+        ("t 2 1\nv 0 0\nv 1 0\ne 0 1\n", "'v' and 'e' lines"),
+        ("nodeid,isFraud,balance\n0,0,1.5\n1,1,2.5\n2,0,1.5\n", "a table of vertices"),
+        ("id:ID(Stock),name,:LABEL\n1,a,Stock\n2,b,Stock\n", "a table of vertices"),
+        ("a-b\nb-c\n", "add --separator=-"),
+        ('"source,target"\n"1,2"\n', "Each whole line is in one cell"),
+        ("source,target;;\n1,2;;\n", "Each whole line is in one cell"),
+        ("from,to,amount\n1,2,5\nTotal,,5\n", "line 3: .* a row of totals"),
+        ("1,2\n2,3\0\n" + "3,4\n" * 9, "line 2: a zero byte"),
         ("digraph G {\n a -> b;\n}", "DOT"),
         ("<!DOCTYPE html><html>", "web page"),
         (f"1,2\n2,{'x' * 5000}\n", "line 2: the target .* longer than the limit"),
@@ -175,6 +195,15 @@ def test_any_text_gives_edges_or_a_message(tmp_path, text):
 def test_what_cannot_be_read_is_refused_with_its_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         pairs_in(tmp_path, text)
+
+
+def test_a_format_that_only_its_name_gives_away_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Trivial Graph Format"):
+        pairs_in(tmp_path, "1 Ann\n2 Bob\n#\n1 2\n", "people.tgf")
+
+
+def test_a_clock_time_is_no_vertex(tmp_path):
+    assert pairs_in(tmp_path, "10:01,a,b\n10:02,c,d\n") == [("a", "b"), ("c", "d")]
 
 
 def test_flags_settle_what_is_ambiguous(tmp_path):
@@ -238,6 +267,10 @@ def test_loops_and_repeats_are_dropped_and_counted(tmp_path, caplog):
     [
         ("from,to\nJosé,x\nJose\u0301,x\n", "two vertices"),
         ("1,2\nTotal,2\n", "not as a sum"),
+        ("from,to\nO'Neil,x\nO’Neil,x\n", "two vertices"),
+        ("Edge,Edge\nsource,target\nann,bob\n", "line 2: .* a second header"),
+        ("from,to\n1,2\n3,NA\n", "line 3: 'NA' is read as a vertex, though the other ids"),
+        ("from,to\nann,NULL\nbob,NULL\n", "line 2: 'NULL' .* a missing value"),
         ("1,2.0\n2,3.0\n", "'2' and '2.0'"),
         ("1.23457E+15,2\n2,3\n", "rounded by a spreadsheet"),
         ("Person.id|Tag.id\n1|1\n1|2\n", "read as one vertex"),
@@ -245,7 +278,13 @@ def test_loops_and_repeats_are_dropped_and_counted(tmp_path, caplog):
 )
 def test_doubtful_ids_are_kept_with_a_warning(tmp_path, caplog, text, warning):
     assert len(pairs_in(tmp_path, text)) == 2
-    assert warning in caplog.text
+    assert re.search(warning, caplog.text)
+
+
+def test_labels_that_differ_only_in_spelling_are_pointed_out(tmp_path, caplog):
+    edges = read_edges(saved(tmp_path, "from,to,type\na,b,PAY\nb,c,pay\n"), want=["label"])
+    assert edges.labels == ["PAY", "pay"]
+    assert "they are two labels" in caplog.text
 
 
 COLUMNS = {"to": [v for _, v in AWKWARD], "from": [u for u, _ in AWKWARD]}
@@ -311,6 +350,7 @@ def test_reading_imports_no_heavy_library(tmp_path):
         "import sys; from hushgraph.graphs.edges import read_edges\n"
         "read_edges(sys.argv[1]); assert 'pyarrow' not in sys.modules\n"
         "read_edges(sys.argv[2], want=('time', 'weight'))\n"
+        "read_edges([('a', 1), ('b', 2)])\n"
         "assert not {'pandas', 'scipy', 'matplotlib', 'networkx'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, gml, text], check=True)

@@ -33,7 +33,9 @@ def inspect(
         header, separator, encoding, decimal, date_order: Override what is detected in a file.
     """
     options = ReadOptions(header, separator, encoding, decimal, date_order)
-    if manifest or (is_path(path) and (Path(path).is_dir() or Path(path).suffix == ".toml")):
+    if manifest or (
+        is_path(path) and path and (Path(path).is_dir() or Path(path).suffix == ".toml")
+    ):
         from hushgraph.graphs import property as property_graphs
 
         if not is_path(path):

@@ -5,6 +5,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from hushgraph.core.errors import RefusedError
+from hushgraph.core.text import format_bytes
+
+# Less than this is not worth asking the system about.
+ALWAYS_FITS = 200_000_000
+
 _SHARE_OF_FREE = 0.8
 _PROCESS = Path("/proc/self")
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -15,6 +21,17 @@ def default_memory_limit() -> int:
     import psutil
 
     return int(_SHARE_OF_FREE * min([psutil.virtual_memory().available, *_room_in_cgroups()]))
+
+
+def check_room(needed: int, doing: str, advice: str) -> None:
+    """Refuse what this process could not hold, before it tries."""
+    if needed < ALWAYS_FITS:
+        return
+    if needed > (free := min([default_memory_limit(), *_room_under_ulimits()])):
+        raise RefusedError(
+            f"{doing} needs about {format_bytes(needed)} of memory, and {format_bytes(free)} is "
+            f"free. {advice}"
+        )
 
 
 def reset_peak() -> None:
@@ -32,6 +49,13 @@ def peak_bytes() -> int:
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak if sys.platform == "darwin" else peak * 1024
+
+
+def _room_under_ulimits() -> list[int]:
+    import resource
+
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return [limit for limit in limits if limit != resource.RLIM_INFINITY]
 
 
 def _room_in_cgroups() -> list[int]:

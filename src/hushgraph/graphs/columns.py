@@ -1,5 +1,6 @@
 """Which columns of an edge table hold the two ends, the label, the time and the weight."""
 
+import re
 from collections.abc import Collection, Mapping
 
 from hushgraph.core.errors import InputError
@@ -14,7 +15,10 @@ OPTIONAL = ("time", "label", "weight")
 _SAMPLE = 2000
 # Two columns with this share of their values in common draw on one set of ids.
 _SHARED = 0.3
+_CLOCK = re.compile(r"(?i)[012]?\d:[0-5]\d(?::[0-5]\d(?:[.,]\d+)?)?(?: ?[ap]m)?")
+_PACKED_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[012])[0-3]\d(?:\d{4}|\d{6})?")
 _END_FILLERS = VERTEX_WORDS | {"no", "number", "nr"}
+_NAMES_A_VERTEX = VERTEX_WORDS.union(*END_PAIRS) - {"name", "city"}
 _ROLE_FILLERS = {"edge", "at", "unix", "utc", "tx", "txn", "transaction", "event", "creation"}
 
 
@@ -77,8 +81,7 @@ def choose_columns(
     """
     if table.width < 2:
         raise InputError(
-            f"{table.place} has one column, and an edge needs two. "
-            "If its cells are separated in an unusual way, add --separator."
+            f"{table.place} has one column, and an edge needs two. {_how_to_split(table)}"
         )
     choice = _Choice(table)
     for role, column in given.items():
@@ -98,6 +101,20 @@ def choose_columns(
     return choice.roles
 
 
+def _how_to_split(table: Table) -> str:
+    cells = table.strings(0, _SAMPLE) if table.width else []
+    for mark in ",;\t|:-" if cells else "":
+        if not all(mark in cell for cell in cells):
+            continue
+        if mark in ":-" and table.separator:
+            return f"If {mark!r} separates its cells, add --separator={mark}"
+        return (
+            "Each whole line is in one cell, as when a spreadsheet opens a file with the wrong "
+            f"separator. Split the column at {mark!r} there, and save it again."
+        )
+    return "If its cells are separated in an unusual way, add --separator."
+
+
 def _kind(cells: list[str]) -> str:
     """One of "empty", "date", "unix", "integer", "fraction" and "text", as nearly all cells are."""
     if not cells:
@@ -105,7 +122,8 @@ def _kind(cells: list[str]) -> str:
     most = 0.9 * len(cells)
     numbers = [cell for cell in cells if cell.isdecimal() or is_number(cell)]
     if len(numbers) < most:
-        return "date" if sum(map(is_date, cells[:100])) >= 0.9 * len(cells[:100]) else "text"
+        times = sum(is_date(cell) or bool(_CLOCK.fullmatch(cell)) for cell in cells[:100])
+        return "date" if times >= 0.9 * len(cells[:100]) else "text"
     mark = decimal_mark(numbers) or "."
     values = [float(plain(cell, mark) or 0) for cell in numbers]
     unit = unix_unit(min(values))
@@ -126,6 +144,11 @@ def _choose_ends(choice: _Choice) -> None:
         return
     free = choice.free()
     likely = [i for i in free if not choice.names_role(i) and choice.kind(i) != "date"]
+    if len(missing) == 2 and len(likely) > 1 and _lists_vertices(choice, *likely[:2]):
+        raise InputError(
+            f"{choice.table.place} looks like a table of vertices, with one row for each value of "
+            f"{choice.table.title(likely[0])}. Give the edges, or add --source and --target."
+        )
     if len(free) == len(missing):
         if likely == free or (choice.table.names is None and len(likely) != 1):
             for end, index in zip(missing, free, strict=True):
@@ -141,6 +164,14 @@ def _choose_ends(choice: _Choice) -> None:
                 note(f"{choice.table.place}: edges run from {source} to {target}.")
             return
     raise choice.unclear("an edge's ends", free, " and ".join(f"--{end}" for end in missing))
+
+
+def _lists_vertices(choice: _Choice, first: int, second: int) -> bool:
+    """Whether the first column is a key, and the second is not named as a vertex would be."""
+    if "id" not in choice.words[first] or not _NAMES_A_VERTEX.isdisjoint(choice.words[second]):
+        return False
+    keys = choice.table.strings(first, _SAMPLE)
+    return len(set(keys)) == len(keys) > 1
 
 
 def _named_ends(choice: _Choice) -> tuple[int, int] | None:
@@ -188,6 +219,8 @@ def _likely_ends(choice: _Choice, likely: list[int], needed: int) -> list[int] |
     first, second, third = likely[:3]
     if choice.kind(first) == "unix" and choice.kind(second) != "unix":
         return _likely_ends(choice, likely[1:], needed)
+    if _packs_dates(choice, first) != _packs_dates(choice, second):
+        return None
     a, b, c = (choice.values(i) for i in (first, second, third))
     ahead, around, behind = _overlap(a, b), _overlap(a, c), _overlap(b, c)
     if not ahead and (around or behind):
@@ -201,6 +234,11 @@ def _likely_ends(choice: _Choice, likely: list[int], needed: int) -> list[int] |
     if choice.table.names and not ahead and choice.words[first] != choice.words[second]:
         return None
     return [first, second]
+
+
+def _packs_dates(choice: _Choice, index: int) -> bool:
+    """Whether all values are like 20240131, which may be a day or an id."""
+    return all(map(_PACKED_DATE.fullmatch, choice.table.strings(index, _SAMPLE)))
 
 
 def _overlap(left: set[str], right: set[str]) -> float:

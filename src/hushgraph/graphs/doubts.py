@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,20 +10,27 @@ from numpy.typing import NDArray
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import warn
 from hushgraph.graphs.tables import Table
+from hushgraph.graphs.tables.header import reads_as_names
 from hushgraph.graphs.tables.numbers import is_number, shown
+from hushgraph.graphs.tables.vocabulary import is_usual_name
 
 _ROUNDED = re.compile(r"(?m)^\d[.,]\d{1,5}E\+\d\d$")
 _TOTAL = re.compile(r"(?i)(grand )?totals?:?|sum|summe|gesamt")
+_NOTHING = frozenset({"NULL", "null", "None", "nan", "NaN", "\\N", "#N/A", "N/A", "<NA>"})
+_TYPESET = str.maketrans("‘’“”‐–—", "''\"\"---")
+_FEW_STRAYS = 3
 _ID_SPACE = re.compile(r":(?:START|END)_ID\((.+)\)|(\w+)\.id")
 
 
-def warn_of_twins(names: list[str], place: str) -> None:
-    """Ids that differ only in case, spacing, Unicode form or a final '.0' are distinct vertices."""
+def warn_of_twins(names: list[str], place: str, what: str = "vertices") -> None:
+    """Names that differ only in case, spacing, Unicode form or a final '.0' stay distinct."""
     joined = "\n".join(names)
     if "E+" in joined and (rounded := _ROUNDED.search(joined)):
         warn(f"{place}: the id {rounded[0]!r} looks rounded by a spreadsheet, which merges ids.")
     folded = re.sub(r"(?<=\d)\.0(?=\n|$)", "", joined) if ".0" in joined else joined
     folded = unicodedata.normalize("NFKC", folded).lower()
+    if not folded.isascii():
+        folded = folded.translate(_TYPESET)
     keys = folded.split("\n") if folded != joined else []
     if len(keys) != len(names) or len(set(keys)) == len(keys):
         return
@@ -33,12 +41,12 @@ def warn_of_twins(names: list[str], place: str) -> None:
             pair = f"{shown(twin)} and {shown(name)}"
             if unicodedata.normalize("NFC", twin) == unicodedata.normalize("NFC", name):
                 pair = f"{twin[:60]!a} and {name[:60]!a}"
-            warn(f"{place}: {pair} are spelled differently, so they are two vertices.")
+            warn(f"{place}: {pair} are spelled differently, so they are two {what}.")
             return
 
 
 def check_edge_table(table: Table, names: list[str], ends: NDArray[np.int64]) -> None:
-    """Refuse printed pairs such as (1, 2), and warn of a row of totals."""
+    """Refuse printed pairs such as (1, 2), and warn of what is probably no vertex."""
     if not len(table):
         return
     firsts = [(names[u], names[v]) for u, v in ends.T[:20]]
@@ -50,6 +58,34 @@ def check_edge_table(table: Table, names: list[str], ends: NDArray[np.int64]) ->
     last = ends[0, -1]
     if _TOTAL.fullmatch(names[last]) and (ends == last).sum() == 1:
         warn(f"{table.where(len(table) - 1)}: {names[last]!r} is read as a vertex, not as a sum.")
+    elif stray := _stray(table, names, ends):
+        code, why = stray
+        row = int((ends == code).any(axis=0).argmax())
+        warn(f"{table.where(row)}: {shown(names[code])} is read as a vertex, though {why}.")
+
+
+def _stray(table: Table, names: list[str], ends: NDArray[np.int64]) -> tuple[int, str] | None:
+    """A vertex that may come from a second header, a footer or a missing value, and why."""
+    first = [names[code] for code in ends[:, 0]]
+    if table.names and reads_as_names(first, ()) and np.isin(ends, ends[:, 0]).sum() == 2:
+        others = (names[code] for code in ends[:, 1:20].ravel())
+        if len(table) > 1 and not any(map(is_usual_name, others)):
+            return int(ends[0, 0]), "its row looks like a second header"
+    words = list(islice((i for i, n in enumerate(names) if not n.isdigit()), _FEW_STRAYS + 1))
+    words_are_few = len(words) <= _FEW_STRAYS and 2 * len(words) < len(names)
+    for code in words if words_are_few else ():
+        if not is_number(names[code]):
+            return code, "the other ids are numbers"
+    for name in sorted(_NOTHING.intersection(names)):
+        return names.index(name), "it often stands for a missing value"
+    return None
+
+
+def why_missing(other_end: str) -> str:
+    """What to tell of an edge that lacks one end."""
+    if _TOTAL.fullmatch(other_end):
+        return "is missing, as this is a row of totals. Remove the row."
+    return "is missing. Fill it in, or remove the edge."
 
 
 def warn_of_id_spaces(table: Table, columns: dict[str, int], ends: NDArray[np.int64]) -> None:

@@ -16,6 +16,7 @@ from hushgraph.graphs.doubts import (
     refuse_matrix,
     warn_of_id_spaces,
     warn_of_twins,
+    why_missing,
 )
 from hushgraph.graphs.formats.declared import Declared
 from hushgraph.graphs.formats.detection import read_declared
@@ -97,11 +98,13 @@ def edges_of(
         check_edge_table(table, names, ends)
     warn_of_twins(names, table.place)
     warn_of_id_spaces(table, columns, ends)
+    labels = table.strings(columns["label"]) if "label" in columns else None
+    warn_of_twins(list(dict.fromkeys(labels or ())), table.place, "labels")
     return EdgeList(
         names,
         ends[0],
         ends[1],
-        table.strings(columns["label"]) if "label" in columns else None,
+        labels,
         table.times(columns["time"]) if "time" in columns else None,
         table.numbers(columns["weight"]) if "weight" in columns else None,
         table,
@@ -153,7 +156,8 @@ def _number_vertices(
         return InputError(f"{table.where(row)}: the {ENDS[end]} {problem}")
 
     if "" in ids:
-        raise refuse(ids.index(""), "is missing. Fill it in, or remove the edge.")
+        row, end = np.argwhere(ids.index("") == codes.T)[0]
+        raise refuse(ids.index(""), why_missing(ids[codes[1 - end, row]]))
     names = ids
     if graph.vertices is not None and max(columns[end] for end in ENDS) == 1:
         positions = {key: position for position, key in enumerate(graph.vertices)}

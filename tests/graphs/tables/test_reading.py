@@ -10,9 +10,12 @@ import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
+from pyarrow import feather, parquet
 
 from hushgraph import InputError, RefusedError
-from hushgraph.graphs.tables import ReadOptions, grid, opening, read_table, read_text
+from hushgraph.core import memory
+from hushgraph.graphs.edges import read_edges
+from hushgraph.graphs.tables import ReadOptions, opening, read_table, read_text
 from tests.support.files import rows, saved
 
 TEXT = 'id;name;score\n007;"Zoë; €";1,5\nNA;José;2\n'
@@ -169,10 +172,28 @@ def test_an_index_that_holds_the_keys_comes_first(tmp_path, index):
 
 
 def test_a_table_that_cannot_fit_in_memory_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(grid, "_ALWAYS_FITS", 0)
-    monkeypatch.setattr(grid, "_BYTES_A_CELL", 10**15)
-    with pytest.raises(RefusedError, match="of memory"):
-        read_table(saved(tmp_path, TEXT))
+    monkeypatch.setattr(memory, "ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "default_memory_limit", lambda: 100_000)
+    assert len(read_table(saved(tmp_path, "1,2\n" * 100))) == 100
+    for text in ("1,2\n" * 2000, "1,2\r" * 2000, "1" + "," * 3000, "x" * 20_000, "x" * 60_000):
+        for content in (text, gzip.compress(text.encode())):
+            with pytest.raises(RefusedError, match="of memory, and 100 kB is free"):
+                read_table(saved(tmp_path, content))
+    with pytest.raises(RefusedError, match="reading /dev/zero needs"):
+        read_table("/dev/zero")
+    with pytest.raises(RefusedError, match="line 1: declaring 5,000 vertices"):
+        read_edges(saved(tmp_path, "*Vertices 5000\n*Edges\n1 2\n"))
+
+
+def test_a_dictionary_counts_at_its_decoded_size(tmp_path, monkeypatch):
+    monkeypatch.setattr(opening, "MAX_DECOMPRESSED_BYTES", 100_000)
+    column = pa.DictionaryArray.from_arrays([0] * 1000 + [None], ["x" * 1000])
+    for write in (parquet.write_table, feather.write_feather):
+        write(pa.table({"id": column[-50:]}), tmp_path / "table")
+        assert read_table(tmp_path / "table").strings(0) == ["x" * 1000] * 49 + [""]
+        write(pa.table({"id": column}), tmp_path / "table")
+        with pytest.raises(InputError, match="unpacks to more"):
+            read_table(tmp_path / "table")
 
 
 def test_parquet_keeps_its_types(tmp_path, monkeypatch):

@@ -4,12 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from hushgraph.core.errors import InputError
+from hushgraph.core.memory import check_room
 from hushgraph.graphs.tables.numbers import shown
 from hushgraph.graphs.tables.options import MAX_COLUMNS, MAX_DECLARED_VERTICES, ReadOptions
 from hushgraph.graphs.tables.table import Table
 
 # These formats write numbers with a decimal point, whatever the locale.
 POINT = ReadOptions(decimal=".")
+_BYTES_A_VERTEX = 250
 
 
 @dataclass(frozen=True)
@@ -79,4 +81,5 @@ def numbered(count: int, where: str) -> list[str]:
         raise InputError(
             f"{where}: {count:,} vertices are declared, and the limit is {MAX_DECLARED_VERTICES:,}."
         )
+    check_room(count * _BYTES_A_VERTEX, f"{where}: declaring {count:,} vertices", "Declare fewer.")
     return list(map(str, range(1, count + 1)))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from importlib import import_module
+from pathlib import PurePath
 from typing import Any
 
 from hushgraph.core.errors import InputError
@@ -29,7 +30,17 @@ _UNREAD = {
     "XML, but neither GraphML nor GEXF": r"\s*(?:<\?xml|<!DOCTYPE)",
     "JSON": r'\s*(?:\[\s*)?(?:\{\s*"[^"]*"\s*:|\[\s*(?:"[^"]*"|\d+)\s*,[^\]]*\]\s*[,\]])',
     "in Graphviz's DOT": r"(?:\s++|//.*+)*+(?:strict\s+)?(?:di)?graph\b[^\n,;{]*\s*\{\s",
+    "an adjacency list": _COMMENTS + r"(?:\d+ ?:(?:[ \t,]+\d+)*+[ \t]*\n){2}",
+    "in GDF": r"(?i)\s*nodedef>",
+    "a list of 'v' and 'e' lines": r"(?:t .*\n)?(?:v \d+ \S.*\n){2}",
     "in DIMACS format": r"(?:c\b.*\n|\s)*+p \w+ \d+ \d+\s",
+}
+# Each of these could pass for an edge list with other edges.
+_UNREAD_ENDINGS = {
+    ".adjlist": "an adjacency list",
+    ".lgl": "in LGL format",
+    ".metis": "in METIS format",
+    ".tgf": "in Trivial Graph Format",
 }
 
 
@@ -47,12 +58,12 @@ def read_declared(source: Any, options: ReadOptions, known: Iterable[str | int |
     if content.name.lower().endswith(".gml") and re.search(r"\bgraph\s*\[", head):
         name = "GML"
     if name is None:
-        for what, sign in _UNREAD.items():
-            if re.match(sign, head):
-                raise InputError(
-                    f"{content.place} is {what}. Save the graph as an edge list, or as "
-                    f"{', '.join(_FORMATS)} or Parquet."
-                )
+        what = next((what for what, sign in _UNREAD.items() if re.match(sign, head)), None)
+        if what := what or _UNREAD_ENDINGS.get(PurePath(content.name).suffix.lower()):
+            raise InputError(
+                f"{content.place} is {what}. Save the graph as an edge list, or as "
+                f"{', '.join(_FORMATS)} or Parquet."
+            )
         from hushgraph.graphs.formats.edge_table import read_edge_table
         from hushgraph.graphs.tables.layout import Layout
 

@@ -17,6 +17,8 @@ from hushgraph.graphs.tables.table import Table, by_position
 from hushgraph.graphs.tables.vocabulary import is_key_name
 
 _PANDAS_INDEX = re.compile(r"__index_level_\d+__")
+# Few enough that a file of repeated long texts is refused before it fills the memory.
+_BATCH_ROWS = 4096
 
 
 def read_columnar(content: Content, options: ReadOptions, keyed: bool) -> Table:
@@ -32,7 +34,7 @@ def read_columnar(content: Content, options: ReadOptions, keyed: bool) -> Table:
             check_decompressed(
                 content.place, max(sum(g.total_byte_size for g in groups), 4 * cells)
             )
-            batches = file.iter_batches()
+            batches = file.iter_batches(_BATCH_ROWS)
             schema = file.schema_arrow
         else:
             reader = pa.ipc.open_file(content.data)
@@ -41,8 +43,10 @@ def read_columnar(content: Content, options: ReadOptions, keyed: bool) -> Table:
         kept, size = [], 0
         for batch in batches:
             kept.append(batch)
-            size += batch.nbytes
+            size += sum(map(_decoded_bytes, batch.columns))
             check_decompressed(content.place, size - len(content.data))
+    except MemoryError:
+        raise
     except (pa.ArrowException, OSError) as error:
         raise InputError(
             f"{content.place} is a truncated or damaged {content.kind.title()} file ({error})."
@@ -50,6 +54,17 @@ def read_columnar(content: Content, options: ReadOptions, keyed: bool) -> Table:
     table = _from_arrow(content.place, pa.Table.from_batches(kept, schema), options, keyed)
     table.decisions = [*content.decisions, f"format: {content.kind.title()} (its first bytes)"]
     return table
+
+
+def _decoded_bytes(column: Any) -> int:
+    """A dictionary holds each text once, however many rows will get a copy of it."""
+    if not pa.types.is_dictionary(column.type):
+        return column.nbytes
+    try:
+        sizes = pc.binary_length(column.dictionary)
+    except pa.ArrowNotImplementedError:
+        return column.nbytes + 8 * len(column)
+    return column.nbytes + (pc.sum(sizes.take(column.indices)).as_py() or 0)
 
 
 def read_object(source: Any, options: ReadOptions, keyed: bool) -> Table:
@@ -142,6 +157,13 @@ def _table(place: str, names: list[str] | None, raw: Iterable[Any], options: Rea
 
 
 def _array(values: Any) -> Any:
+    # `pa.array` imports pandas, which takes longer than most lists do to read.
+    if isinstance(values, tuple | list) and len(values):
+        kinds = set(map(type, values))
+        if kinds == {str}:
+            return arrays.from_strings(values)
+        if kinds == {int} and min(values) >= -(2**63) and max(values) < 2**63:
+            return arrays.from_numpy(np.array(values, np.int64))
     try:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError, UnicodeError, TypeError):

@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hushgraph.core.errors import InputError, RefusedError
+from hushgraph.core.errors import InputError
 from hushgraph.core.text import format_bytes
 from hushgraph.graphs.tables import arrays
+from hushgraph.graphs.tables.opening import check_text
 from hushgraph.graphs.tables.options import MAX_CELL_BYTES
 
 _LINE_FEED, _RETURN, _SPACE, _TAB, _QUOTE = b'\n\r \t"'
-_ALWAYS_FITS = 10_000_000
-_BYTES_A_CELL = 70
 _QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
 # The separator of aligned columns whose cells hold single spaces.
 GAPS = "  "
@@ -126,6 +125,7 @@ def split(text: str, separator: str, place: str, first_line: int = 1) -> Grid:
     """
     import pyarrow.compute as pc
 
+    check_text(place, len(text), lambda: sum(map(text.count, {"\n", "\r", separator})))
     if separator == GAPS:
         text, separator = re.sub(r"(?<=\S) {2,}", "\t", text), "\t"
     if separator == " " and '"' not in text and re.search(r"#(?<=[ \t]#)[ \t]", text):
@@ -135,7 +135,6 @@ def split(text: str, separator: str, place: str, first_line: int = 1) -> Grid:
     breaks = raw == _LINE_FEED
     if b"\r" in data:
         breaks[:-1] |= (raw[:-1] == _RETURN) & ~breaks[1:]
-    _check_memory(data, separator, place)
     line_ends = np.flatnonzero(breaks)
     if separator == " ":
         blank = (raw == _SPACE) | (raw == _TAB) | (raw == _RETURN)
@@ -186,19 +185,6 @@ def split(text: str, separator: str, place: str, first_line: int = 1) -> Grid:
     if b'"' in data:
         cells = _unquote(cells, b'""' in data)
     return _grid(cells, counts, lines, marked)
-
-
-def _check_memory(data: bytes, separator: str, place: str) -> None:
-    if len(data) < _ALWAYS_FITS:
-        return
-    import psutil
-
-    needed = _BYTES_A_CELL * (data.count(b"\n") + data.count(separator.encode()))
-    if needed > (free := psutil.virtual_memory().available):
-        raise RefusedError(
-            f"reading {place} needs about {format_bytes(needed)} of memory, and "
-            f"{format_bytes(free)} is free. Leave out columns, or save it as Parquet."
-        )
 
 
 def _binary(cells: Any) -> Any:

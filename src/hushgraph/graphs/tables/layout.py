@@ -12,6 +12,7 @@ from hushgraph.core.errors import InputError
 from hushgraph.core.notes import note, warn
 from hushgraph.core.text import counted
 from hushgraph.graphs.tables import arrays
+from hushgraph.graphs.tables.borders import without_borders
 from hushgraph.graphs.tables.comments import comment_words, find_comments, plain_comments
 from hushgraph.graphs.tables.grid import Grid
 from hushgraph.graphs.tables.header import SAMPLE_ROWS, Verdict, is_value, judge, reads_as_names
@@ -95,7 +96,12 @@ def arrange(grid: Grid, layout: Layout) -> Table:
 
 def find_body(grid: Grid, layout: Layout) -> Grid:
     """The data rows. Sets the layout's names and width."""
-    grid, last_comment = _without_comments(grid, layout)
+    inner = without_borders(grid)
+    if borders := len(grid) - len(inner):
+        layout.decisions.append(
+            f"borders: {counted(borders, layout.unit)} (drawn around the table)"
+        )
+    grid, last_comment = _without_comments(inner, layout)
     if not len(grid):
         raise InputError(f"{layout.place} has no rows: it is empty, or holds only comments.")
     if grid.filled.max() > MAX_COLUMNS:

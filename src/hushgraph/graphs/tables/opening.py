@@ -6,12 +6,13 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from hushgraph.core import memory
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import warn
 from hushgraph.core.text import did_you_mean, format_bytes
@@ -44,6 +45,9 @@ _ASCII = bytes(range(128))
 _MAX_LAYERS = 3
 _CHUNK = 1 << 22
 _KEPT_UNMEASURED = 1 << 26
+# What splitting a text takes in memory, for each of its bytes and for each of its cells.
+_BYTES_A_BYTE, _BYTES_A_CELL = 6, 50
+_LESS = "Leave out columns or rows, or save it as Parquet."
 
 
 @dataclass
@@ -61,6 +65,7 @@ class Content:
         """The decoded text, without a byte-order mark."""
         if self.kind != "text":
             raise InputError(f"{self.place} is a file of type {self.kind}, and text is needed.")
+        check_text(self.place, len(self.data), lambda: self.data.count(b"\n"))
         name, why = (encoding, "--encoding") if encoding else detect_encoding(self.data)
         try:
             text = self.data.decode(name)
@@ -72,8 +77,10 @@ class Content:
                 "Name its encoding with --encoding."
             ) from None
         if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
             raise InputError(
-                f"{self.place} is not text, or not in {name}. Save it as CSV, or give --encoding."
+                f"{self.place}, line {line}: a zero byte, so this is not text, or not in {name}. "
+                "Remove it, save the file as CSV, or give --encoding."
             )
         if name == "cp1252" and not encoding:
             warn(f"{self.place} is not UTF-8, so it is read as Windows-1252 (see --encoding).")
@@ -95,6 +102,8 @@ def opened(source: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     if os.fspath(source) == "-":
         yield sys.stdin.buffer
         return
+    if not os.fspath(source):
+        raise InputError("the file's name is empty. Give a path, or - for standard input.")
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's raises for an unknown user)
     try:
         file = path.open("rb")
@@ -120,12 +129,33 @@ def read_content(source: Any) -> Content:
     if is_path(source):
         book = named_sheet(source)
         with opened(book[1] if book else source) as file:
-            content = unpack(place_of(source), file.read())
+            content = unpack(place_of(source), _read_what_fits(file, place_of(source)))
         content.sheet = book[2] if book else None
         return content
     data = source.read()
     place = str(getattr(source, "name", "the open file"))
     return unpack(place, data.encode() if isinstance(data, str) else data)
+
+
+def _read_what_fits(file: IO[bytes], place: str) -> bytes:
+    """A pipe does not tell its size, so it is checked as it grows."""
+    with suppress(OSError):
+        if size := os.fstat(file.fileno()).st_size:
+            memory.check_room(2 * size, f"reading {place}", _LESS)
+            return file.read()
+    chunks: list[bytes] = []
+    while chunk := file.read(_KEPT_UNMEASURED):
+        chunks.append(chunk)
+        check_text(place, sum(map(len, chunks)), lambda: 0)
+    return b"".join(chunks)
+
+
+def check_text(place: str, size: int, count_cells: Callable[[], int]) -> None:
+    """Refuse a text of `size` bytes that could not be split in the memory that is free."""
+    if size * (_BYTES_A_BYTE + _BYTES_A_CELL) >= memory.ALWAYS_FITS:
+        memory.check_room(
+            size * _BYTES_A_BYTE + count_cells() * _BYTES_A_CELL, f"reading {place}", _LESS
+        )
 
 
 def read_text(source: Any, encoding: str | None = None) -> str:
