@@ -101,6 +101,7 @@ def test_destinations_are_checked_before_any_work(tmp_path, monkeypatch):
         (None, Format.xlsx, "on a terminal"),
         (tmp_path, None, "is a folder"),
         (tmp_path / "none" / "o.csv", None, "no folder"),
+        (tmp_path / ("o" * 300 + ".csv"), None, "too long"),
         (tmp_path / "o.doc", None, "--format"),
     ]:
         with pytest.raises(InputError, match=message):

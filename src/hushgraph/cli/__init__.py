@@ -1,82 +1,79 @@
-"""The `hushgraph` command. Each file of `commands/` adds its own part."""
+"""The `hushgraph` command: its standard streams, and how it ends.
 
-import logging
+Nearly nothing is imported before `main` runs, so that an early Ctrl-C prints no traceback either.
+"""
+
+import io
 import os
-import pkgutil
 import sys
-from importlib import import_module
-from typing import Annotated
 
-import typer
-
-from hushgraph import __version__
-from hushgraph.cli import commands
-from hushgraph.core.errors import HushgraphError
-from hushgraph.core.notes import logger
-from hushgraph.core.text import printable
+from hushgraph.core.errors import HushgraphError, InputError, RefusedError
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
-
-
-class _NoteFormatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return f"note: {printable(record.getMessage())}"
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"hushgraph {__version__}")
-        raise typer.Exit
-
-
-def _root(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-    debug: Annotated[bool, typer.Option("--debug", help="Show a traceback on errors.")] = False,
-) -> None:
-    """Exact answers about graphs that must stay private."""
-
-
-def _application() -> typer.Typer:
-    app = typer.Typer(
-        callback=_root,
-        no_args_is_help=True,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").register(app)
-    return app
-
-
-def _fail(message: str, status: int) -> None:
-    lines = [printable(line) for line in message.split("\n")]
-    print("error: " + "\n       ".join(lines), file=sys.stderr)
-    sys.exit(status)
 
 
 def main() -> None:
     """Run the command line, and turn errors into a short message and an exit status."""
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     debug = len(arguments) < len(sys.argv[1:])
-    notes = logging.StreamHandler()
-    notes.setFormatter(_NoteFormatter())
-    logger.addHandler(notes)
-    logger.setLevel(logging.INFO)
     try:
-        _application()(arguments, prog_name="hushgraph")
+        _prepare_streams()
+        from hushgraph.cli.application import run
+
+        try:
+            run(arguments)
+        except SystemExit as ending:
+            # Typer ends with status 1 on a closed pipe, which would read as a failure.
+            if isinstance(ending.__context__, BrokenPipeError):
+                raise BrokenPipeError from None
+            sys.stdout.flush()
+            raise
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
     except BrokenPipeError:
-        # Python flushes standard output on exit, which would fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _abandon_output()
         sys.exit(_PIPE_CLOSED)
     except Exception as error:
         if debug:
             raise
-        if isinstance(error, HushgraphError):
-            _fail(str(error), error.exit_status)
-        _fail(f"{type(error).__name__}: {error}\nRun again with --debug for the traceback.", 1)
+        _fail(_explained(error))
+
+
+def _prepare_streams() -> None:
+    """Stand in for a stream that was closed, and write UTF-8 whatever the locale says."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115, PTH123
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
+def _abandon_output() -> None:
+    """Python flushes standard output on exit, which would fail again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _explained(error: Exception) -> HushgraphError:
+    if isinstance(error, HushgraphError):
+        return error
+    if isinstance(error, MemoryError):
+        return RefusedError("this machine ran out of memory. Free some, or use a smaller input.")
+    if isinstance(error, OSError) and error.strerror:
+        place = f" ({error.filename})" if error.filename else ""
+        return InputError(f"cannot read or write: {error.strerror}{place}.")
+    return HushgraphError(
+        f"{type(error).__name__}: {error}\nRun again with --debug for the traceback."
+    )
+
+
+def _fail(error: HushgraphError) -> None:
+    from hushgraph.core.text import printable
+
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _abandon_output()
+    lines = [printable(line) for line in str(error).split("\n")]
+    print("error: " + "\n       ".join(lines), file=sys.stderr)
+    sys.exit(error.exit_status)

@@ -1,5 +1,6 @@
 """The flags that several commands share."""
 
+import os
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -56,8 +57,19 @@ DateOrder = Annotated[
     typer.Option("--date-order", metavar="dmy|mdy", help="How to read dates like 01/02/2024."),
 ]
 
+
+def _output_file(path: Path | None) -> Path | None:
+    """None for standard output, which may be a file that the shell is adding to."""
+    if path is None or str(path) in ("-", "/dev/stdout", "/dev/fd/1"):
+        return None
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for an unknown user)
+
+
 Output = Annotated[
-    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the result here.")
+    Path | None,
+    typer.Option(
+        "--output", "-o", metavar="FILE", callback=_output_file, help="Write the result here."
+    ),
 ]
 OutputFormat = Annotated[
     Format | None,

@@ -8,17 +8,14 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
-import msgspec
-from rich.cells import cell_len
-
 from hushgraph.cli.options import Format
-from hushgraph.cli.spreadsheet import write_xlsx
+from hushgraph.core.destination import check_destination
 from hushgraph.core.errors import InputError
 from hushgraph.core.result import Result
-from hushgraph.core.storage import replacing
 from hushgraph.core.text import counted, printable
 
 _BY_SUFFIX = {
@@ -29,19 +26,15 @@ _BY_SUFFIX = {
     ".txt": Format.table,
     ".xlsx": Format.xlsx,
 }
-_JSON = msgspec.json.Encoder(decimal_format="number", enc_hook=str)
 
 
-def choose_format(path: Path | None, wanted: Format | None) -> Format:
-    """Settle the format, and check the destination, before any work is done."""
+def choose_format(path: Path | None, wanted: Format | None, *inputs: Any) -> Format:
+    """Settle the format before any work is done, and check that the file is none of `inputs`."""
     if path is None:
         if wanted in (Format.parquet, Format.xlsx) and sys.stdout.isatty():
             raise InputError(f"--format {wanted} cannot be shown on a terminal. Add -o FILE.")
         return wanted or (Format.table if sys.stdout.isatty() else Format.csv)
-    if path.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder. Give -o a file name.")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+    check_destination(path, *inputs, devices=True)
     chosen = wanted or _BY_SUFFIX.get(path.suffix.lower() or ".csv")
     if chosen is None:
         raise InputError(
@@ -59,6 +52,8 @@ def emit(result: Result, path: Path | None, form: Format) -> None:
 
             pyarrow.parquet.write_table(result.to_arrow(), file)
         elif form is Format.xlsx:
+            from hushgraph.cli.spreadsheet import write_xlsx
+
             write_xlsx(file, result, as_text)
         elif form is Format.json:
             write_json(file, result)
@@ -80,8 +75,17 @@ def _destination(path: Path | None) -> Iterator[IO[bytes]]:
         with path.open("wb") as file:
             yield file
     else:
+        from hushgraph.core.storage import replacing
+
         with replacing(path) as file:
             yield file
+
+
+@cache
+def _json_encoder() -> Any:
+    import msgspec
+
+    return msgspec.json.Encoder(decimal_format="number", enc_hook=str)
 
 
 def write_json(file: IO[bytes], result: Result) -> None:
@@ -92,7 +96,7 @@ def write_json(file: IO[bytes], result: Result) -> None:
         "leakage": result.leakage,
         "stats": result.stats,
     }
-    file.write(_JSON.encode(whole) + b"\n")
+    file.write(_json_encoder().encode(whole) + b"\n")
 
 
 def write_csv(file: IO[bytes], rows: Iterable[Sequence[Any]]) -> None:
@@ -111,6 +115,8 @@ def write_csv(file: IO[bytes], rows: Iterable[Sequence[Any]]) -> None:
 
 def write_table(file: IO[bytes], result: Result) -> None:
     """Aligned columns, with no cell cut short and no control character left to act."""
+    from rich.cells import cell_len
+
     lines = [[printable(as_text(value)) for value in row] for row in (result.columns, *result)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
@@ -131,7 +137,7 @@ def as_text(value: Any) -> str:
     if isinstance(value, float) and not math.isfinite(value):
         return json.dumps(value)
     if isinstance(value, dict | list):
-        return _JSON.encode(value).decode()
+        return _json_encoder().encode(value).decode()
     return value.isoformat() if hasattr(value, "isoformat") else str(value)
 
 

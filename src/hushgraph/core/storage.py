@@ -13,7 +13,7 @@ import os
 import re
 import secrets
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -42,6 +42,8 @@ def replacing(path: Path, *, private: bool = False) -> Iterator[IO[bytes]]:
     path = path.resolve()
     draft = path.with_name(f".{path.name[:64]}.{secrets.token_hex(4)}.draft")
     try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"cannot write {path}: it is not a regular file. Give a file name.")
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
         # A file that its owner has closed to others stays closed.
         mode = (path.stat().st_mode if path.exists() else 0o666) & (0o600 if private else 0o666)
@@ -54,7 +56,7 @@ def replacing(path: Path, *, private: bool = False) -> Iterator[IO[bytes]]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}.") from error
     finally:
-        if draft.exists():
+        with suppress(OSError):
             draft.unlink()
 
 

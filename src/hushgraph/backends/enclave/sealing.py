@@ -23,6 +23,7 @@ from hushgraph.backends.enclave import boundary
 from hushgraph.backends.enclave.keys import KEY_BYTES, read_key, read_or_create_key
 from hushgraph.backends.plain import Dataset
 from hushgraph.core import storage
+from hushgraph.core.destination import check_destination
 from hushgraph.core.errors import InputError
 
 VERSION = 1
@@ -37,7 +38,7 @@ _TAG_BYTES = 16
 
 def seal(dataset: Dataset, path: str | PathLike[str], key_file: str | PathLike[str]) -> None:
     """Write a dataset, ready for the enclave. A key file that does not exist is created."""
-    path, key_file = Path(path), Path(key_file)
+    path, key_file = check_destination(path), Path(key_file)
     if path.resolve() == key_file.resolve():
         raise InputError(f"{path} cannot be both the sealed file and its key. Name two files.")
     with storage.replacing(path) as file:
