@@ -1,5 +1,6 @@
 import gzip
 
+import pandas as pd
 import pytest
 
 import hushgraph as hg
@@ -28,6 +29,13 @@ def test_keywords_in_any_form(tmp_path, content):
     view = hg.PublicIndex.build(EDGES, keywords=written(tmp_path, content, "words")).attach()
     assert view.nearest("café", 1).rows == [("1", 0), ("3", 2)]
     assert view.nearest(7, 2).rows == [("1", 1)]
+
+
+def test_a_column_may_hold_lists_of_keywords():
+    frame = pd.DataFrame({"vertex": [1, 2, 3], "genres": [["a", "b"], None, ["b"]]})
+    for keywords in (frame, frame.set_index("vertex")["genres"], [(1, ["a", "b"]), (3, ["b"])]):
+        view = hg.PublicIndex.build(EDGES, keywords=keywords).attach()
+        assert view.nearest(["b"], 1).rows == [("1", 0), ("3", 2)]
 
 
 @pytest.mark.parametrize(

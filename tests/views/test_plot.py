@@ -1,3 +1,4 @@
+import pickle
 import re
 
 import pytest
@@ -26,9 +27,16 @@ def view():
     ],
 )
 def test_exactly_the_private_edges_are_marked(view, tmp_path, ask, private, public):
-    view.plot(ask(view), tmp_path / "answer.svg")
+    ask(view).plot(tmp_path / "answer.svg")
     drawn = (tmp_path / "answer.svg").read_text().split('id="legend_1"')[0]
     counts = [
         len(re.findall(f"stroke: {colour}", drawn)) for colour in (plot._PRIVATE, plot._PUBLIC)
     ]
     assert counts == [private, public]
+
+
+def test_a_pickled_result_leaves_the_private_graph_behind(view, tmp_path):
+    copy = pickle.loads(pickle.dumps(view.nearest("x", "a")))
+    assert copy.rows == [("$e$", 2)]
+    with pytest.raises(hg.InputError, match="no graph to draw"):
+        copy.plot(tmp_path / "answer.svg")

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import note
-from hushgraph.core.result import Record, Result
+from hushgraph.core.result import Record
 from hushgraph.core.text import did_you_mean
 from hushgraph.graphs.tables import ReadOptions
 from hushgraph.views.algorithms.answers import Answers
@@ -43,6 +43,8 @@ class PublicIndex:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         """Open an index. It is mapped into memory, and read only where a query needs it."""
+        if not isinstance(path, str | os.PathLike):
+            raise InputError("PublicIndex opens a file. To index a graph, use PublicIndex.build.")
         self._index = Index.open(Path(path))
 
     @classmethod
@@ -151,7 +153,7 @@ class View:
 
     The three searches return at most `k` rows, best first. With `approximate`, distances come from
     the sketches and are never too short. `spanning` keeps only answers with a keyword vertex in
-    each graph, where a portal counts for both.
+    each graph, where a portal counts for both. Every result has a method `plot(path)`.
     """
 
     def __init__(self, graph: CombinedGraph) -> None:
@@ -176,11 +178,11 @@ class View:
         *,
         approximate: bool = False,
         spanning: bool = False,
-    ) -> Result:
+    ) -> Answers:
         """The closest vertices that carry a keyword, `start` included: vertex, distance."""
-        return self._timed(
-            Nearest((as_id(keyword),), _count(k), approximate, spanning, as_id(start))
-        )
+        if len(words := _words(keyword)) > 1:
+            raise InputError("nearest takes one keyword. For several, use trees or cliques.")
+        return self._timed(Nearest(words, _count(k), approximate, spanning, as_id(start)))
 
     def trees(
         self,
@@ -190,7 +192,7 @@ class View:
         *,
         approximate: bool = False,
         spanning: bool = False,
-    ) -> Result:
+    ) -> Answers:
         """The roots within a distance of every keyword, by the sum of those distances.
 
         The columns are root, total, and then the nearest vertex and its distance for each keyword.
@@ -207,7 +209,7 @@ class View:
         *,
         approximate: bool = False,
         spanning: bool = False,
-    ) -> Result:
+    ) -> Answers:
         """A vertex for each keyword, with every pair within a distance, by the sum over the pairs.
 
         The columns are total, and then a vertex for each keyword. Beyond two keywords every row is
@@ -216,7 +218,7 @@ class View:
         search = Cliques(_words(keywords), _count(k), approximate, spanning, _limit(within))
         return self._timed(search)
 
-    def dense(self, metric: str = "edges") -> Result:
+    def dense(self, metric: str = "edges") -> Answers:
         """The vertices of the densest subgraph that peeling finds. See `stats.density`.
 
         `metric` is "edges", "weighted" or "fraudar".
@@ -232,18 +234,11 @@ class View:
         """Evaluate an algorithm of your own, and return what its incremental step does."""
         return evaluate(algorithm, self._graph)
 
-    def plot(self, result: Result, path: str | os.PathLike[str]) -> None:
-        """Draw one of this view's results as PNG, SVG or PDF, with its private edges marked."""
-        from hushgraph.views.plot import plot_answers
-
-        if not isinstance(result, Answers):
-            raise InputError("only a result of nearest, trees, cliques or dense can be drawn.")
-        plot_answers(self._graph, result, Path(path))
-
-    def _timed(self, algorithm: Algorithm[Answers]) -> Result:
+    def _timed(self, algorithm: Algorithm[Answers]) -> Answers:
         started = time.perf_counter()
         result = self.run(algorithm)
         result.stats["seconds"] = time.perf_counter() - started
+        result._graph = self._graph
         return result
 
 

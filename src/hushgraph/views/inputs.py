@@ -166,6 +166,10 @@ def _read_keywords(origin: Any, column: str | int | None, attempts: list[ReadOpt
     else:
         chosen = _value_column(found, _KEYWORD_WORDS, "keyword", "Add --keyword-column.")
     names, vertices = _ids(found, chosen)
+    typed: Any = found.typed(chosen)
+    if hasattr(typed, "value_lengths"):
+        listed = zip(map(names.__getitem__, vertices), typed.to_pylist(), strict=True)
+        return _keywords_of_pairs(found.place, listed)
     spellings, carried = arrays.distinct(found.text(chosen))
     if "" in spellings:
         blank = spellings.index("")

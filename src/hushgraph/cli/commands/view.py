@@ -15,7 +15,7 @@ from hushgraph.core.text import counted, format_bytes
 
 if TYPE_CHECKING:
     from hushgraph.api.views import View
-    from hushgraph.core.result import Result
+    from hushgraph.views.algorithms.answers import Answers
 
 
 class MetricName(StrEnum):
@@ -193,7 +193,7 @@ def _reading(context: typer.Context) -> dict[str, Any]:
     return {name: given[name] for name in names} | {"weight": weight}
 
 
-def _answer(context: typer.Context, ask: "Callable[[View], Result]") -> "Result":
+def _answer(context: typer.Context, ask: "Callable[[View], Answers]") -> "Answers":
     """Attach the private files that the command was given, ask, and write the answer."""
     from hushgraph.api.views import PublicIndex
     from hushgraph.cli.output import choose_format, emit
@@ -216,7 +216,7 @@ def _answer(context: typer.Context, ask: "Callable[[View], Result]") -> "Result"
     )
     result = ask(view)
     if plot:
-        view.plot(result, plot)
+        result.plot(plot)
     emit(result, output, form)
     return result
 

@@ -1,9 +1,13 @@
 """The results of the built-in algorithms."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+from hushgraph.core.errors import InputError
 from hushgraph.core.result import Result
+from hushgraph.views.combined import CombinedGraph
 
 
 class Answers(Result):
@@ -14,6 +18,8 @@ class Answers(Result):
             the rows are the vertices of one subgraph.
         start: A vertex that a shortest path joins to the first column of every row.
     """
+
+    _graph: CombinedGraph | None = None
 
     def __init__(
         self,
@@ -26,3 +32,15 @@ class Answers(Result):
     ) -> None:
         super().__init__(columns, list(zip(*rows, strict=True)) or [()] * len(columns), (), stats)
         self.title, self.links, self.start = title, links, start
+
+    def plot(self, path: str | PathLike[str]) -> None:
+        """Draw the answer as PNG, SVG or PDF, with its private edges marked."""
+        from hushgraph.views.plot import plot_answers
+
+        if self._graph is None:
+            raise InputError("a copy of a result has no graph to draw. Ask the view again.")
+        plot_answers(self._graph, self, Path(path))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickled result holds its rows, and not the private graph."""
+        return {name: value for name, value in vars(self).items() if name != "_graph"}

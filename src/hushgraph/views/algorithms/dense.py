@@ -74,8 +74,9 @@ class Dense:
         peaks = np.maximum.reduceat(loads, starts)
         at_peak = loads == np.repeat(peaks, native.STRETCH)[: len(loads)]
         peak_vertices = np.maximum.reduceat(np.where(at_peak, vertices, -1), starts)
-        order = zip(_ORDER, (vertices, loads, positions, peaks, peak_vertices), strict=True)
-        return {**whole, **dict(order), "facts": np.array([digits, _densest(loads)[0]], np.int64)}
+        order: list[NDArray[Any]] = [vertices, loads, positions, peaks, peak_vertices]
+        whole |= dict(zip(_ORDER, order, strict=True))
+        return {**whole, "facts": np.array([digits, _densest(loads)[0]], np.int64)}
 
     def incremental(self, graph: CombinedGraph, stored: Columns) -> Answers:
         public, private = graph.public, graph.private
