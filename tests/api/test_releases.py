@@ -1,6 +1,7 @@
 import re
 from itertools import combinations
 
+import igraph
 import networkx as nx
 import pandas as pd
 import pytest
@@ -46,6 +47,18 @@ def test_networkx_and_pandas_objects():
         made = release(given, attributes=attributes, epsilon=1000)
         ranges = pd.DataFrame({"age_from": [20, 22], "age_to": [23, None]})
         assert made.estimate(ranges=ranges).to_pandas()["estimate"].tolist() == [4, 4]
+
+
+def test_igraph_objects_dicts_of_vertices_and_lists_of_ranges():
+    ages = {v: 20 + v for v in range(6)}
+    graph = igraph.Graph.Full(6)
+    graph.vs["age"] = list(ages.values())
+    for attributes in (None, ages, {v: {"age": age} for v, age in ages.items()}):
+        made = release(graph, attributes=attributes, epsilon=1000)
+        rows = made.estimate(ranges=[(None, 23), (21, float("inf"))]).rows
+        assert rows == [(20, 23, 4, 4, 4), (21, 25, 10, 10, 10)]
+    with pytest.raises(hg.InputError, match="vertex 0 has no attribute 'score'"):
+        release(graph, attributes=ages, by=["age", "score"])
 
 
 def test_ids_may_follow_the_attribute(tmp_path):
@@ -214,5 +227,5 @@ def test_a_damaged_or_foreign_file_is_refused(tmp_path):
 @pytest.mark.parametrize(("ranges", "text"), [(2, "day 0.."), (30, "day_to")])
 def test_a_plot_names_its_ranges(tmp_path, ranges, text):
     asked = {"day_from": [0] * ranges, "day_to": [i / 3 for i in range(ranges)]}
-    release(**BY_EDGE).estimate(ranges=asked, plot="a.svg")
+    release(**BY_EDGE).estimate(ranges=asked).plot("a.svg")
     assert text in (tmp_path / "a.svg").read_text()

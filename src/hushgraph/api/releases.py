@@ -11,7 +11,6 @@ from typing import Any
 from hushgraph.api.budgets import account_for, allowance, report_spending
 from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.core.notes import note, warn
-from hushgraph.core.plotting import check_plot
 from hushgraph.core.result import Leak, Result
 from hushgraph.core.storage import replacing
 from hushgraph.core.text import format_bytes, parse_bytes
@@ -26,9 +25,9 @@ from hushgraph.releases.arguments import (
     release_pattern,
     whole_number,
 )
-from hushgraph.releases.plot import plot_estimates
-from hushgraph.releases.ranges import SIDES, match_ranges, read_ranges, typed_range
-from hushgraph.releases.records import Edges, node_attributes, select_edges
+from hushgraph.releases.estimates import Estimates
+from hushgraph.releases.ranges import match_ranges, read_ranges, typed_range
+from hushgraph.releases.records import Edges, attribute_table, select_edges
 from hushgraph.releases.summary import summarise
 
 FilePath = str | os.PathLike[str]
@@ -44,7 +43,7 @@ class Release(Result):
 
     _published: published.Published | None = None
 
-    def estimate(self, /, *bounds: str, **options: Any) -> Result:
+    def estimate(self, /, *bounds: str, **options: Any) -> Estimates:
         """The same as `hushgraph.estimate` on this release."""
         return estimate(self, *bounds, **options)
 
@@ -92,8 +91,8 @@ def release(
         graph: A file, or a networkx, igraph, pandas, Polars or Arrow object.
         pattern: A connected pattern of up to 5 vertices, such as "triangle" or "a-b-c-a, c-d".
         epsilon, delta: The privacy cost. Without `delta` the release is pure ε-DP.
-        attributes: The public vertices: a table with their ids in its first column. A networkx
-            graph's own node attributes are used if there is none.
+        attributes: The public vertices: a table with their ids in its first column, or a dict
+            from vertex to value. A networkx or igraph graph's own are used if there is none.
         by: Vertex attributes, as "age", ["age", "score=0:100"] or {"age": None, "score": (0, 100)}.
         by_edge: Edge attributes, likewise. Each needs its public grid.
         vertices: A public upper bound on the number of vertices, if there are no `attributes`.
@@ -126,8 +125,7 @@ def release(
     path = None if output is None or explain else _destination(output, graph, attributes)
     account = account_for(dataset, graph)
 
-    if attributes is None and on_vertices:
-        attributes = node_attributes(graph, on_vertices)
+    attributes = attribute_table(graph, attributes, on_vertices)
     public = public_vertices(attributes, on_vertices, vertices, id_column, options, shape.size)
     plan = publishing.make_plan(pattern.strip(), shape, public, on_edges, allowed, branching, limit)
     cost = plan.mechanism.cost
@@ -159,26 +157,25 @@ def estimate(
     /,
     *bounds: str,
     ranges: Any = None,
-    plot: FilePath | None = None,
     separator: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
     **named: Any,
-) -> Result:
+) -> Estimates:
     """Estimate counts from a release. It needs no graph and spends nothing.
 
     Args:
         release: A release, or its file.
         bounds, named: One range, as "age=30..50" or `age=(30, 50)`. Both ends are included, None
             is an open end, and an attribute that is left out is unbounded.
-        ranges: Many ranges: a file or table with the columns NAME_from and NAME_to.
-        plot: Also draw the estimates in this .png, .svg or .pdf file.
+        ranges: Many ranges: a file or table with the columns NAME_from and NAME_to, or for one
+            attribute a list of pairs.
         separator, encoding, decimal, date_order: How to read `ranges`, if it is ambiguous.
 
     Returns:
         For each range: NAME_from and NAME_to as they were answered, widened to whole bins, then
-        `estimate`, and the 95% interval from `low` to `high`.
+        `estimate`, and the 95% interval from `low` to `high`. Its `plot(path)` draws them.
 
     Example:
         >>> estimate("ages.release", age=(30, 50)).to_pandas()
@@ -186,8 +183,8 @@ def estimate(
     started = perf_counter()
     if ranges is not None and (bounds or named):
         raise InputError("give either one range or --ranges, not both.")
-    if plot is not None:
-        check_plot(Path(plot))
+    if not isinstance(release, Release | str | os.PathLike):
+        raise InputError(f"estimate takes a release or its file, not a {type(release).__name__}.")
     contents = (
         release._contents() if isinstance(release, Release) else published.load(Path(release))
     )
@@ -196,22 +193,9 @@ def estimate(
         table = typed_range(bounds, named, options)
     else:
         table = read_ranges(ranges, contents.axes, options)
-    matched = match_ranges(table, contents.axes)
-    answers = contents.answer([(one.firsts, one.lasts) for one in matched])
-    if plot is not None:
-        plot_estimates(Path(plot), contents, matched, answers)
-    columns = [f"{axis.name}_{side}" for axis in contents.axes for side in SIDES]
-    values = [
-        axis.shown(ends)
-        for axis, one in zip(contents.axes, matched, strict=True)
-        for ends in (one.lows, one.highs)
-    ]
-    return Result(
-        [*columns, "estimate", "low", "high"],
-        [*values, *(list(map(int, column)) for column in answers.tolist())],
-        published.leakage(contents.terms, contents.axes),
-        {"seconds": perf_counter() - started},
-    )
+    result = Estimates(contents, match_ranges(table, contents.axes))
+    result.stats["seconds"] = perf_counter() - started
+    return result
 
 
 def _destination(output: FilePath, *inputs: Any) -> Path:

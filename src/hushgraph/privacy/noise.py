@@ -26,9 +26,9 @@ _CHUNK = 1 << 16
 def check_privacy(epsilon: float | Fraction, delta: float | Fraction | None) -> None:
     """Refuse parameters that promise nothing. A `delta` of None stands for pure ε-DP."""
     if not _is_between(epsilon, 0, math.inf):
-        raise InputError(f"--epsilon must be a finite number above 0, such as 1, not {epsilon}.")
+        raise InputError(f"--epsilon must be a finite number above 0, such as 1, not {epsilon!r}.")
     if delta is not None and not _is_between(delta, 0, 1):
-        raise InputError(f"--delta must be above 0 and below 1, such as 1e-6, not {delta}.")
+        raise InputError(f"--delta must be above 0 and below 1, such as 1e-6, not {delta!r}.")
 
 
 def discrete_laplace(scale: Fraction, size: int) -> NDArray[np.int64]:

@@ -28,6 +28,8 @@ def whole_number(value: object, flag: str, least: int) -> int:
 
 
 def release_pattern(text: str) -> Pattern:
+    if not isinstance(text, str):
+        raise InputError("write the pattern as text, such as 'triangle' or 'a-b-c-a, c-d'.")
     pattern = parse_pattern(text)
     if pattern.size > MAX_PATTERN_VERTICES:
         raise InputError(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hushgraph.core.plotting import drawing, label
 from hushgraph.releases.axes import Axis
-from hushgraph.releases.published import Published
+from hushgraph.releases.published import Terms
 from hushgraph.releases.ranges import Answered
 
 _MOST_NAMED = 24
@@ -18,16 +18,19 @@ _COLOUR = "#1f5fa8"
 
 
 def plot_estimates(
-    path: Path, published: Published, ranges: Sequence[Answered], answers: NDArray[np.float64]
+    path: Path,
+    terms: Terms,
+    axes: Sequence[Axis],
+    ranges: Sequence[Answered],
+    answers: NDArray[np.float64],
 ) -> None:
     """A few ranges get a named row each. Many are drawn along the bound that orders them."""
     rows = answers.shape[1]
     named = rows <= _MOST_NAMED
-    terms = published.terms
     with drawing(path, (8, 1.6 + 0.3 * max(rows, 2) if named else 4.5)) as figure:
         panel = figure.subplots()
         draw = _draw_rows if named else _draw_series
-        counts = draw(panel, published.axes, ranges, answers)
+        counts = draw(panel, axes, ranges, answers)
         counts.set_label_text(f"occurrences of {label(terms.pattern)}")
         counts.set_major_formatter("{x:,.10g}")
         counts.get_major_locator().set_params(integer=True, nbins=6)

@@ -1,5 +1,6 @@
 """The ranges that a reader asks for, and the ranges of whole bins that answer them."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -36,10 +37,10 @@ def typed_range(texts: Iterable[str], named: Mapping[str, Any], options: ReadOpt
         if isinstance(bounds, str):
             given.append(_split(f"{name}={bounds}"))
             continue
-        pair = bounds if isinstance(bounds, tuple | list) else (bounds, bounds)
+        pair = bounds if isinstance(bounds, tuple | list | np.ndarray) else (bounds, bounds)
         if len(pair) != 2:
             raise InputError(f"{name}={bounds!r} is not a range. Give a pair (low, high).")
-        given.append((name, as_written(pair[0]), as_written(pair[1])))
+        given.append((name, *_written(pair)))
     names = [f"{name}_{side}" for name, *_ in given for side in SIDES]
     cells = [[bound] for _, *bounds in given for bound in bounds]
     written = " ".join(f"{name}={low}..{high}" for name, low, high in given)
@@ -48,6 +49,8 @@ def typed_range(texts: Iterable[str], named: Mapping[str, Any], options: ReadOpt
 
 def read_ranges(source: Any, axes: Sequence[Axis], options: ReadOptions) -> Table:
     known = [f"{axis.name}_{side}" for axis in axes for side in SIDES]
+    if len(axes) == 1 and _are_pairs(source):
+        source = dict(zip(known, zip(*map(_written, source), strict=True), strict=True))
     table = read_table(source, options, expect_header=True, known=known)
     if not _find_columns(table, axes):
         raise InputError(
@@ -79,6 +82,19 @@ def match_ranges(table: Table, axes: Sequence[Axis]) -> list[Answered]:
         )
         matched.append(_widen(axis, lows, highs))
     return matched
+
+
+def _are_pairs(source: Any) -> bool:
+    listed = isinstance(source, list | tuple) and len(source) > 0
+    return listed and all(type(row) in (tuple, list) and len(row) == 2 for row in source)
+
+
+def _written(pair: Any) -> tuple[str, str]:
+    """Two bounds as they would be typed. An infinite one is an open end."""
+    low, high = pair
+    return as_written(None if low == -math.inf else low), as_written(
+        None if high == math.inf else high
+    )
 
 
 def _split(text: str) -> tuple[str, str, str]:

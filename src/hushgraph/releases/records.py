@@ -1,6 +1,6 @@
 """The owner's files: the public vertices, and the private edges with the bin of each value."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,17 +73,23 @@ def read_vertices(
     )
 
 
-def node_attributes(graph: Any, requests: Sequence[Request]) -> Mapping[str, list[Any]] | None:
-    """The attributes that a networkx graph carries on its nodes, as a table."""
-    if not callable(getattr(getattr(graph, "nodes", None), "data", None)):
-        return None
-    columns = {" id": [str(node) for node in graph.nodes]}
-    for request in requests:
-        found = list(graph.nodes.data(request.name))
-        for node, value in found:
-            if value is None:
-                raise InputError(f"vertex {node!r} has no attribute {request.name!r}. Give it one.")
-        columns[request.name] = [value for _, value in found]
+def attribute_table(graph: Any, attributes: Any, requests: Sequence[Request]) -> Any:
+    """`attributes` as a table. Without any, those of a networkx or igraph graph's own vertices."""
+    names = [request.name for request in requests]
+    if attributes is None and names and type(graph).__module__.startswith("igraph"):
+        named = "name" in graph.vertex_attributes()
+        attributes = {v["name"] if named else v.index: v.attributes() for v in graph.vs}
+    elif attributes is None and names and callable(getattr(getattr(graph, "nodes", 0), "data", 0)):
+        attributes = dict(graph.nodes.data())
+    if not isinstance(attributes, Mapping) or any(map(_is_column, attributes.values())):
+        return attributes
+    columns: dict[str, list[Any]] = {" id": list(map(str, attributes))} | {n: [] for n in names}
+    for vertex, held in attributes.items():
+        values = held if isinstance(held, Mapping) else dict(zip(names[:1], [held], strict=False))
+        for name in names:
+            if values.get(name) is None:
+                raise InputError(f"vertex {vertex!r} has no attribute {name!r}. Give it one.")
+            columns[name].append(values[name])
     return columns
 
 
@@ -119,6 +125,10 @@ def select_edges(listed: EdgeList, requests: Sequence[Request], vertices: Vertic
         warn(f"{place}: merged {counted(repeats, 'repeated edge')}. A pair counts once{rule}.")
     lowest = [np.minimum.reduceat(values[rows[order]], firsts) for values in columns]
     return Edges(ends[order[firsts]], lowest)
+
+
+def _is_column(value: object) -> bool:
+    return isinstance(value, Sized) and not isinstance(value, str | Mapping)
 
 
 def _id_column(table: Table, attributes: Sequence[str]) -> int:

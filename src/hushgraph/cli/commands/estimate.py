@@ -41,18 +41,22 @@ def estimate(
     """
     from hushgraph.api import releases
     from hushgraph.cli.output import choose_format, emit
+    from hushgraph.core.plotting import check_plot
 
     if output and output.resolve() in (Path(given).resolve() for given in (file, ranges) if given):
         raise InputError(f"-o {output} would overwrite an input. Give another name.")
     form = choose_format(output, form)
+    if plot:
+        check_plot(plot)
     result = releases.estimate(
         file,
         *bounds or (),
         ranges=ranges,
-        plot=plot,
         separator=separator,
         encoding=encoding,
         decimal=decimal,
         date_order=date_order,
     )
+    if plot:
+        result.plot(plot)
     emit(result, output, form)
