@@ -9,6 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hushgraph as hg
+from hushgraph.graphs.edges import read_graph
+from hushgraph.matching.encoding import encode
 from tests.matching.oracle import SEVEN, found, graphs, occurrences, patterns, true_count
 
 FILES = {"dolphins": "dolphins/dolphins.gml", "euroroad": "euroroad/out.subelj_euroroad_euroroad"}
@@ -92,3 +94,12 @@ def test_a_query_that_cannot_fit_is_refused_and_the_next_works(cluster):
     with pytest.raises(hg.RefusedError, match="--yes"):
         graph.match("star8")
     assert graph.match("triangle", count=True).rows == [(45,)]
+
+
+@pytest.mark.parametrize("text", ["triangle", "k4", "square"])
+def test_a_graph_with_only_the_synopses_of_the_paper_answers(cluster, text):
+    edges = [(str(u), str(v)) for u, v in nx.karate_club_graph().edges]
+    wanted = {"vertices", "edges", "max_degree", "index"}
+    encoded = encode(read_graph(edges), sizes="hidden", epsilon=20, delta=1e-6, wanted=wanted)
+    cluster._store("plain", encoded.dataset, replace=True)
+    assert found(cluster.graph("plain").match(text), text) == occurrences(edges, text)

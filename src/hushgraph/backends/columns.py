@@ -16,6 +16,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+# A step of several passes takes this many rows at a time, so that only the first reads memory.
+_CACHED_ROWS = 16_384
+
 # Told of each column that has no parts, so that costing can follow how much memory is in use.
 allocations: ContextVar[Callable[[Array], None] | None] = ContextVar("allocations", default=None)
 
@@ -75,6 +78,8 @@ class Column:
 
     def tile(self, times: int) -> Self:
         """The whole column `times` times over."""
+        if times == 1:
+            return self
         parts = np.empty((len(self.parts), times, len(self)), self.parts.dtype)
         parts[:] = self.parts[:, None, :]
         return self._like(parts.reshape(len(self.parts), times * len(self)))
@@ -157,9 +162,12 @@ class Word(Column):
 
     def field(self, low: int, width: int = 1) -> "Word":
         """The `width` bits from bit `low` up."""
-        parts = (self.parts >> low if low else self.parts).astype(dtype_for(width), copy=False)
-        if low + width < self.width:
-            parts = parts & ((1 << width) - 1)
+        if not low and width >= self.width:
+            return self.widened(width)
+        parts = np.empty(self.parts.shape, dtype_for(width))
+        np.right_shift(self.parts, low, out=parts, casting="unsafe")
+        if low + width < self.width and width < 8 * parts.itemsize:
+            parts &= (1 << width) - 1
         return Word(parts, width)
 
     def widened(self, width: int) -> "Word":
@@ -229,6 +237,8 @@ AnyColumn = TypeVar("AnyColumn", bound=Column)
 
 def concatenate(columns: Sequence[AnyColumn]) -> AnyColumn:
     """The rows of several columns of one kind, one after another."""
+    if len(columns) == 1:
+        return columns[0]
     parts = np.concatenate([column.parts for column in columns], axis=1)
     return type(columns[0])(parts, max(column.width for column in columns))
 
@@ -240,10 +250,14 @@ def pack(words: Sequence[Word]) -> Word:
     width = sum(word.width for word in words)
     shape = np.broadcast_shapes(*(word.parts.shape for word in words))
     parts = np.empty(shape, dtype_for(width))
-    parts[:] = words[0].parts
-    for word in words[1:]:
-        parts <<= word.width
-        parts |= word.parts
+    for start in range(0, shape[1] if shape[0] else 0, _CACHED_ROWS):
+        rows = slice(start, start + _CACHED_ROWS)
+        pieces = [word.parts[:, rows] if len(word) > 1 else word.parts for word in words]
+        block = parts[:, rows]
+        block[:] = pieces[0]
+        for word, piece in zip(words[1:], pieces[1:], strict=True):
+            block <<= word.width
+            block |= piece
     return Word(parts, width)
 
 

@@ -16,11 +16,15 @@ def both_each(party: Party, pairs: Sequence[tuple[Word, Word]]) -> list[Word]:
     pending = []
     for left, right in pairs:
         x, y = left.parts, right.parts
-        third = (x[0] & (y[0] ^ y[1])) ^ (x[1] & y[0])
-        sent = np.packbits(third) if left.width == 1 else third
-        parts = np.empty((2, len(sent)), sent.dtype)
-        parts[0] = sent
-        pending.append((parts, len(third), max(left.width, right.width)))
+        parts = np.empty(np.broadcast_shapes(x.shape, y.shape), np.result_type(x, y))
+        third, rows = parts[0], parts.shape[1]
+        np.bitwise_xor(y[0], y[1], out=third)
+        third &= x[0]
+        third ^= np.bitwise_and(x[1], y[0], out=parts[1])
+        if left.width == 1:
+            parts = np.empty((2, -(-rows // 8)), np.uint8)
+            parts[0] = np.packbits(third)
+        pending.append((parts, rows, max(left.width, right.width)))
     party.reshare([parts for parts, _, _ in pending])
     products = []
     for parts, rows, width in pending:

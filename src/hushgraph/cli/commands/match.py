@@ -75,7 +75,7 @@ def match(
     from hushgraph.cli.output import choose_format, emit
     from hushgraph.cli.progress import progress_bar
 
-    chosen = choose_format(output, form)
+    chosen = choose_format(output, form, None if cluster else graph)
     if plot:
         from hushgraph.core.plotting import check_plot
 
