@@ -54,6 +54,6 @@ def test_bad_arguments(ask, complaint):
 def test_the_index_never_replaces_its_input(tmp_path):
     edges = tmp_path / "edges.csv"
     edges.write_text("1,2\n")
-    with pytest.raises(hg.InputError, match="replace its own input"):
+    with pytest.raises(hg.InputError, match="overwrite an input"):
         hg.PublicIndex.build(edges, edges)
     assert edges.read_text() == "1,2\n"

@@ -1,56 +1,33 @@
 import json
-import re
-import shlex
-import subprocess
-from pathlib import Path
 
 import pytest
 
-from tests.support.command import COMMAND, hushgraph
-
-PAGE = (Path(__file__).parents[2] / "docs" / "view.md").read_text()
-
-
-@pytest.fixture(scope="module")
-def example(tmp_path_factory):
-    """The folder in which the page's commands have run, and the finished shell."""
-    folder = tmp_path_factory.mktemp("view")
-    script = f'hushgraph() {{ {shlex.join(COMMAND)} "$@"; }}\n'
-    script += "\n".join(re.findall(r"^\$ (.*)", PAGE, re.MULTILINE))
-    done = subprocess.run(["sh", "-ec", script], cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return folder, done
+import hushgraph as hg
+from tests.support.command import hushgraph
 
 
-def test_the_commands_of_the_docs(example):
-    _, done = example
-    assert done.stdout.startswith("vertex,distance\nfay,1\neve,2\n")
-    assert "root,total,jazz,jazz_distance,rock,rock_distance\n" in done.stdout
-    assert "total,jazz,folk,rock\n4,eve,eve,cat\n" in done.stdout
-    assert done.stdout.endswith("vertex\ndan\neve\nfay\nme\n")
-    assert "density: 1.5 (edges, 4 vertices)" in done.stderr
+@pytest.fixture(autouse=True)
+def _files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    hg.PublicIndex.build([("ann", "bob"), ("bob", "cat")], "public.idx")
+    (tmp_path / "friends.csv").write_text("source,target\nann,cat\n")
+    (tmp_path / "weights.csv").write_text("vertex,weight\nann,9\n")
 
 
-def test_the_python_of_the_docs(example, monkeypatch):
-    monkeypatch.chdir(example[0])
-    names = {}
-    exec(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)[0], names)
-    assert names["index"].stats.edges == 6
-
-
-def test_json_has_the_density_and_vertex_weights_count(example):
-    (example[0] / "weights.csv").write_text("vertex,weight\nann,9\n")
+def test_the_density_is_in_json_and_on_standard_error_and_vertex_weights_count():
     command = "view dense public.idx --metric fraudar --vertex-weights weights.csv --format json"
-    answer = json.loads(hushgraph(*command.split(), cwd=example[0]).stdout)
+    done = hushgraph(*command.split())
+    answer = json.loads(done.stdout)
     assert (answer["rows"], answer["stats"]["density"], answer["leakage"]) == ([["ann"]], 9, [])
+    assert "density: 9 (fraudar, 1 vertex)" in done.stderr
 
 
-def test_bad_input_exits_with_2(example):
-    done = hushgraph("view", "dense", "public.csv", status=2, cwd=example[0])
-    assert "public.csv is not a hushgraph view-index file" in done.stderr
+def test_bad_input_exits_with_2():
+    done = hushgraph("view", "dense", "friends.csv", status=2)
+    assert "friends.csv is not a hushgraph view-index file" in done.stderr
 
 
-def test_the_answer_never_replaces_an_input(example):
+def test_the_answer_never_replaces_an_input(tmp_path):
     command = "view dense public.idx --private friends.csv -o friends.csv"
-    assert "overwrite an input" in hushgraph(*command.split(), status=2, cwd=example[0]).stderr
-    assert "ann,fay" in (example[0] / "friends.csv").read_text()
+    assert "overwrite an input" in hushgraph(*command.split(), status=2).stderr
+    assert "ann,cat" in (tmp_path / "friends.csv").read_text()

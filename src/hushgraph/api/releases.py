@@ -9,6 +9,7 @@ from time import perf_counter
 from typing import Any
 
 from hushgraph.api.budgets import account_for, allowance, report_spending
+from hushgraph.core.destination import check_destination
 from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.core.notes import note, warn
 from hushgraph.core.result import Leak, Result
@@ -49,7 +50,7 @@ class Release(Result):
 
     def save(self, path: FilePath) -> None:
         """Write the file that `estimate` reads. Saving again costs no budget."""
-        with replacing(_destination(path)) as file:
+        with replacing(check_destination(path)) as file:
             self._contents().dump(file)
 
     def _contents(self) -> published.Published:
@@ -122,7 +123,7 @@ def release(
     on_vertices, on_edges = parse_requests(by, by_edge, bins, options)
     branching = None if branching is None else whole_number(branching, "--branching", 2)
     limit = None if memory_limit is None else parse_bytes(memory_limit, "--memory-limit")
-    path = None if output is None or explain else _destination(output, graph, attributes)
+    path = None if output is None or explain else check_destination(output, graph, attributes)
     account = account_for(dataset, graph)
 
     attributes = attribute_table(graph, attributes, on_vertices)
@@ -186,7 +187,9 @@ def estimate(
     if not isinstance(release, Release | str | os.PathLike):
         raise InputError(f"estimate takes a release or its file, not a {type(release).__name__}.")
     contents = (
-        release._contents() if isinstance(release, Release) else published.load(Path(release))
+        release._contents()
+        if isinstance(release, Release)
+        else published.load(Path(release).expanduser())
     )
     options = ReadOptions(None, separator, encoding, decimal, date_order)
     if ranges is None:
@@ -196,18 +199,6 @@ def estimate(
     result = Estimates(contents, match_ranges(table, contents.axes))
     result.stats["seconds"] = perf_counter() - started
     return result
-
-
-def _destination(output: FilePath, *inputs: Any) -> Path:
-    path = Path(output)
-    if path.exists() and not path.is_file():
-        raise InputError(f"cannot write {path}: it is not a regular file. Give -o a file name.")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
-    for given in inputs:
-        if isinstance(given, str | os.PathLike) and Path(given).resolve() == path.resolve():
-            raise InputError(f"-o {path} would overwrite an input. Give another name.")
-    return path
 
 
 def _check_disk(path: Path | None, size: int) -> None:

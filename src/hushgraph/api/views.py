@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
+from hushgraph.core.destination import check_destination
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import note
 from hushgraph.core.result import Record
@@ -45,7 +46,7 @@ class PublicIndex:
         """Open an index. It is mapped into memory, and read only where a query needs it."""
         if not isinstance(path, str | os.PathLike):
             raise InputError("PublicIndex opens a file. To index a graph, use PublicIndex.build.")
-        self._index = Index.open(Path(path))
+        self._index = Index.open(Path(path).expanduser())
 
     @classmethod
     def build(
@@ -84,7 +85,7 @@ class PublicIndex:
         for algorithm in algorithms:
             check(algorithm)
         if path is not None:
-            _check_destination(Path(path), [graph, keywords, vertex_weights])
+            path = check_destination(path, graph, keywords, vertex_weights)
         public = build_public(
             read_inputs(
                 graph,
@@ -240,17 +241,6 @@ class View:
         result.stats["seconds"] = time.perf_counter() - started
         result._graph = self._graph
         return result
-
-
-def _check_destination(path: Path, inputs: list[Any]) -> None:
-    if path.exists() and not path.is_file():
-        raise InputError(f"cannot write {path}: it is a folder or a device. Give a file name.")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
-    if any(
-        isinstance(i, str | os.PathLike) and Path(i).resolve() == path.resolve() for i in inputs
-    ):
-        raise InputError(f"the index would replace its own input, {path}. Give it another name.")
 
 
 def _count(k: Any) -> int:

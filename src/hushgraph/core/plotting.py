@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
+from hushgraph.core.destination import check_destination
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import warn
 from hushgraph.core.storage import replacing
@@ -26,18 +27,15 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def check_plot(path: Path) -> None:
-    """Refuse, before any work is done, a picture that could not be saved."""
+def check_plot(path: Path, *inputs: Any) -> Path:
+    """Refuse, before any work is done, a picture that cannot be saved or is one of `inputs`."""
     if find_spec("matplotlib") is None:
         raise InputError("a plot needs matplotlib. Install it with: pip install 'hushgraph[plot]'")
     if path.suffix.lower()[1:] not in _FORMATS:
         raise InputError(
             f"cannot tell a picture format from the name {path.name}. End it in .png, .svg or .pdf."
         )
-    if path.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder. Give a file name.")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}.")
+    return check_destination(path, *inputs)
 
 
 @contextmanager
@@ -47,7 +45,7 @@ def drawing(path: Path, size: tuple[float, float] = (8, 4.5)) -> Iterator[Any]:
     It needs no display, and leaves the caller's own matplotlib settings as they were. Text is never
     read as mathtext, so a logarithmic axis needs a plain formatter such as "{x:g}".
     """
-    check_plot(path)
+    path = check_plot(path)
     import matplotlib
     from matplotlib.figure import Figure
 

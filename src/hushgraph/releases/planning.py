@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hushgraph.core.errors import RefusedError
+from hushgraph.core.memory import default_memory_limit
 from hushgraph.core.text import format_bytes
 from hushgraph.releases.axes import MAX_BINS
 from hushgraph.releases.layouts import Bins, Layout, lay_out, levels
@@ -71,9 +72,7 @@ def typical_variance(layouts: Sequence[Layout], share: float) -> float:
 def check_memory(dimensions: Sequence[Dimension], branching: int | None, limit: int | None) -> None:
     """Refuse a grid that would not fit, and name a number of bins that would."""
     if limit is None:
-        import psutil
-
-        limit = int(0.8 * psutil.virtual_memory().available)
+        limit = default_memory_limit()
 
     def needed(most: int) -> int:
         return _memory([d._replace(bins=min(d.bins, most)) for d in dimensions], branching)

@@ -54,3 +54,9 @@ def test_too_many_entries_are_refused(monkeypatch):
     monkeypatch.setattr(sketches, "_MAX_ENTRIES", 100)
     with pytest.raises(hg.InputError, match="Lower --sketch-size"):
         hg.PublicIndex.build(list(GRAPHS["grid"].edges))
+
+
+def test_sketches_that_outgrow_the_memory_are_refused(monkeypatch):
+    monkeypatch.setattr(sketches, "default_memory_limit", lambda: 10_000)
+    with pytest.raises(hg.RefusedError, match="10 kB of memory"):
+        hg.PublicIndex.build(list(GRAPHS["grid"].edges))

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from hushgraph.cli import options
-from hushgraph.core.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -43,11 +42,9 @@ def estimate(
     from hushgraph.cli.output import choose_format, emit
     from hushgraph.core.plotting import check_plot
 
-    if output and output.resolve() in (Path(given).resolve() for given in (file, ranges) if given):
-        raise InputError(f"-o {output} would overwrite an input. Give another name.")
-    form = choose_format(output, form)
+    form = choose_format(output, form, file, ranges)
     if plot:
-        check_plot(plot)
+        check_plot(plot, file, ranges)
     result = releases.estimate(
         file,
         *bounds or (),

@@ -202,12 +202,12 @@ def _answer(context: typer.Context, ask: "Callable[[View], Answers]") -> "Answer
     given = context.params
     index = Path(given["index"])
     output, plot = (given[name] and Path(given[name]) for name in ("output", "plot"))
-    form = choose_format(output, given["form"] and options.Format(given["form"]))
-    for name in ("index", "private", "private_keywords", "vertex_weights"):
-        if output and given.get(name) and output.resolve() == Path(given[name]).resolve():
-            raise InputError(f"-o {output} would overwrite an input. Give another name.")
+    inputs = [
+        given.get(name) for name in ("index", "private", "private_keywords", "vertex_weights")
+    ]
+    form = choose_format(output, given["form"] and options.Format(given["form"]), *inputs)
     if plot:
-        check_plot(plot)
+        check_plot(plot, *inputs)
     view = PublicIndex(index).attach(
         given["private"],
         keywords=given["private_keywords"],

@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hushgraph._native import views as native
-from hushgraph.core.errors import InputError
+from hushgraph.core.errors import InputError, RefusedError
+from hushgraph.core.memory import default_memory_limit
+from hushgraph.core.text import format_bytes
 from hushgraph.views.columns import (
     Column,
     Columns,
@@ -29,6 +31,7 @@ from hushgraph.views.public import NO_ARCS, PublicGraph
 MAX_SKETCH_SIZE = 64
 
 _MAX_ENTRIES = 1_000_000_000
+_BYTES_AN_ENTRY = 24
 # Hop counts tie all the time, and a sketch that keeps the tied centres is far more accurate.
 _TIES = 16
 _DAMPING = 0.85
@@ -78,12 +81,20 @@ def build_sketches(public: PublicGraph, size: int) -> Sketches:
     count = len(public)
     order = _by_pagerank(public)
     graph = public.overlaid(count, NO_ARCS)
+    memory = default_memory_limit()
+    # An entry is also listed under each keyword of its vertex.
+    fitting = int(memory / (_BYTES_AN_ENTRY + 4 * len(public.carriers.items) / count))
     members, sizes, centres, distances = native.grow_clusters(
-        graph, order, size, _TIES * size, _MAX_ENTRIES
+        graph, order, size, _TIES * size, min(fitting, _MAX_ENTRIES)
     )
     if len(members) > _MAX_ENTRIES:
         raise InputError(
             f"the sketches would pass the limit of {_MAX_ENTRIES:,} entries. Lower --sketch-size."
+        )
+    if len(members) > fitting:
+        raise RefusedError(
+            f"the sketches need more than the {format_bytes(memory)} of memory that is free. "
+            "Lower --sketch-size."
         )
     first, end = np.empty((2, count), np.int32)
     offsets = offsets_of(sizes)[np.flatnonzero(np.diff(centres, prepend=-1, append=-1))]
