@@ -1,6 +1,10 @@
 cmake_minimum_required(VERSION 3.18)
 project(hushgraph LANGUAGES CXX)
 
+if(WIN32)
+  message(FATAL_ERROR "hushgraph needs a POSIX system with GCC or Clang. On Windows, use WSL.")
+endif()
+
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 
