@@ -212,7 +212,7 @@ class Watch:
             order, mark = self._options.date_order, self._options.decimal or "."
             time = parse_time(cell_text(time), order, mark).value * PARTS // 1
         label = None if label is None else cell_text(label)
-        self._front.pacer.delete(Deletion(cell_text(source), cell_text(target), label, time))
+        self._front.delete(Deletion(cell_text(source), cell_text(target), label, time))
 
     def delete_vertex(self, vertex: Any) -> None:
         """As `delete_edge`, for all live edges of a vertex, whose number the servers do not learn.
@@ -222,7 +222,7 @@ class Watch:
         from hushgraph.graphs.tables.cells import cell_text
         from hushgraph.streams.frontend.pacing import Deletion
 
-        self._front.pacer.delete(Deletion(cell_text(vertex)))
+        self._front.delete(Deletion(cell_text(vertex)))
 
     def plot(self, path: PathLike) -> None:
         """Draw the alerts so far over time, as .png, .svg or .pdf."""

@@ -96,6 +96,8 @@ def _stop_if_ambiguous(stream: Stream, line: int, error: InputError) -> None:
 def from_objects(source: Iterable[Any], reading: Reading) -> Stream:
     """Tuples or dictionaries. A collection of them is finished, and anything else is live."""
     stream = Stream("the stream", row="edge")
+    if hasattr(source, "fetchall"):
+        source = list(source)  # A database cursor may refuse to be read from another thread.
     if not isinstance(source, Sized):
         stream.edges = _parsed(source, reading, stream, live=True)
         return stream
@@ -135,7 +137,8 @@ class _Shape:
         self._keys = list(first) if isinstance(first, Mapping) else None
         self._width = len(first)
         cells = self.cells(first)
-        names = [str(key) for key in self._keys or getattr(first, "_fields", ())] or None
+        fields: Iterable[Any] = getattr(first, "_fields", ())
+        names = [str(key) for key in self._keys or fields] or None
         if names is None:
             given = {role: column for role, column in reading.given.items() if column is not None}
             usual = {r: c for r, c in _positions(cells).items() if c not in given.values()}

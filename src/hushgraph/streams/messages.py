@@ -58,8 +58,10 @@ class Heading(msgspec.Struct, frozen=True, tag="batch"):
     attempt: _Positive
 
 
-class Forget(msgspec.Struct, frozen=True, tag="forget"):
-    """Ends the watch, and has its stored window deleted."""
+class End(msgspec.Struct, frozen=True, tag="end"):
+    """Ends the job. With `erase`, the stored window of a named watch is deleted."""
+
+    erase: bool
 
 
 def label_widths(classes: int) -> list[int]:

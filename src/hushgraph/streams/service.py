@@ -1,6 +1,8 @@
 """The servers' half of a watch. Fits `backends.session.Service`."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, cast
 
 import msgspec
@@ -11,11 +13,10 @@ from hushgraph.backends.session import Session
 from hushgraph.backends.shares.backend import SharesBackend
 from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.core.text import counted
-from hushgraph.operators.table import Table
-from hushgraph.streams.messages import Forget, Heading, Request
+from hushgraph.streams.messages import End, Heading, Request
 from hushgraph.streams.server import growth
 from hushgraph.streams.server.hidden import HiddenPattern
-from hushgraph.streams.server.padding import Padded, pad
+from hushgraph.streams.server.padding import Padded, memory_to_admit, pad
 from hushgraph.streams.server.store import Store, opened_store
 from hushgraph.streams.server.window import Window
 
@@ -34,6 +35,8 @@ def describe(request: Any) -> str:
         watch = _checked(request, Request)
     except InputError:
         return "a malformed watch"
+    if not watch.patterns:
+        return "forget a watch"
     return f"watch for patterns of {', '.join(counted(size, 'edge') for size in watch.patterns)}"
 
 
@@ -50,14 +53,16 @@ def serve(session: Session, request: Any) -> None:
         session.send(None)
         while True:
             public, secrets = session.receive()
-            heading = _checked(public, Heading | Forget)
-            if isinstance(heading, Forget):
+            heading = _checked(public, Heading | End)
+            if isinstance(heading, End):
                 break
             # The front end has the earlier lines, and a stream's report must not grow for ever.
             backend.report.clear()
+            make_room = partial(_make_room, session, window, heading)
+            make_room(memory_to_admit(watch, len(secrets["valid"])))
             _admit(backend, watch, window, store, heading, secrets)
-            session.send(None, _matches(session, window, patterns, heading, secrets))
-        if store:
+            session.send(None, _matches(backend, window, patterns, heading, secrets, make_room))
+        if store and heading.erase:
             store.erase()
     session.send(None)
 
@@ -93,27 +98,28 @@ def _admit(
     window.admit(heading.number, batch)
 
 
+def _make_room(session: Session, window: Window, heading: Heading, needed: int) -> None:
+    if (needed := needed + window.memory) > session.memory_limit:
+        raise too_large(f"batch {heading.number:,}", needed, session.memory_limit, _ADVICE)
+
+
 def _matches(
-    session: Session,
+    backend: SharesBackend,
     window: Window,
     patterns: list[HiddenPattern],
     heading: Heading,
     secrets: dict[str, Any],
+    make_room: Callable[[int], None],
 ) -> dict[str, Column]:
     """For each pattern, the serial numbers of the edges of each new match."""
     if not len(secrets["valid"]):
         return {}
-
-    def make_room(needed: int) -> None:
-        if (needed := needed + window.memory) > session.memory_limit:
-            raise too_large(f"batch {heading.number:,}", needed, session.memory_limit, _ADVICE)
-
     make_room(0)
     snapshot = window.snapshot(secrets["horizon"], heading.vertex_bits)
     columns: dict[str, Column] = {}
     for pattern in patterns:
         anchored = secrets["anchored"][pattern.index : pattern.index + 1]
-        found: Table = growth.new_matches(session.backend, snapshot, pattern, anchored, make_room)
+        found = growth.new_matches(backend, snapshot, pattern, anchored, make_room)
         columns[f"{pattern.index} valid"] = found.valid
         columns |= {f"{pattern.index} {name}": found[name] for name in found.columns}
     return columns

@@ -104,11 +104,9 @@ def watch(
             "a watch needs a stream and a pattern, as in\n"
             "hushgraph watch edges.csv 'MATCH (a)-->(b)-->(a) RETURN a, b' --window 1h"
         )
-    chosen = choose_format(output, form)
+    chosen = choose_format(output, form, stream, vertex_labels)
     if name and chosen in _WHOLE_FILES:
         raise InputError(f"a crash would lose the alerts of a {chosen} file. Use CSV or JSON.")
-    if output and output.is_file() and Path(stream).is_file() and output.samefile(stream):
-        raise InputError(f"-o {output} would overwrite the stream. Give another file.")
     if plot:
         check_plot(plot)
     running = streams.watch(
@@ -174,7 +172,7 @@ def _writer(
             yield rows.extend
         finally:
             if rows or sys.exception() is None:
-                values = list(zip(*rows, strict=True)) or [[] for _ in running.columns]
+                values = list(zip(*rows, strict=True)) or [() for _ in running.columns]
                 emit(Result(running.columns, values), path, form)
         return
     with ExitStack() as stack:

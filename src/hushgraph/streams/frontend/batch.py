@@ -4,6 +4,7 @@ import secrets
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hushgraph.backends.plain import PlainWord
 from hushgraph.graphs.stream import StreamEdge
@@ -67,7 +68,7 @@ def secrets_of(batch: Batch, plan: Plan) -> dict[str, PlainWord]:
     """Dummies are null rows of zeros, with no label."""
     real = len(batch.edges)
 
-    def column(values: object, width: int) -> PlainWord:
+    def column(values: ArrayLike, width: int) -> PlainWord:
         padded = np.zeros(batch.rows, np.uint64)
         padded[:real] = values
         return PlainWord(padded, width)

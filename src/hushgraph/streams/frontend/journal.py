@@ -49,12 +49,16 @@ class _Entry:
 
 
 class Journal:
-    """One front end at a time may have a watch's journal open."""
+    """One front end at a time may have a watch's journal open.
+
+    Attributes:
+        replaying: Whether the stream is being read at a place that an earlier run has passed.
+    """
 
     def __init__(self, folder: Path, name: str) -> None:
         self.name, self._folder = name, folder
         self.token, self.acknowledged = secrets.token_hex(16), 0
-        self.consumed = Consumed()
+        self.consumed, self.replaying = Consumed(), False
         self._terms: dict[str, Any] = {}
         try:
             folder.parent.mkdir(mode=0o700, exist_ok=True)
@@ -129,7 +133,8 @@ class Journal:
                     note(f"{stream.place} is read as what follows edge {taken.edges:,}.")
                     yield edge
                     break
-                if again.edges == taken.edges:
+                self.replaying = again.edges < taken.edges
+                if not self.replaying:
                     break
             if again.edges and again.first == taken.first and again != taken:
                 raise InputError(

@@ -16,7 +16,7 @@ from hushgraph.core.notes import note, warn
 from hushgraph.core.result import Leak
 from hushgraph.core.text import format_seconds
 from hushgraph.streams.frontend.batch import Batch
-from hushgraph.streams.messages import Forget, Heading, Request
+from hushgraph.streams.messages import End, Heading, Request
 
 RETRY_SECONDS = 300.0
 _PAUSE_SECONDS = 0.2
@@ -54,11 +54,11 @@ class Link:
     def close(self, error: BaseException | None = None) -> None:
         """After an error, the servers are not waited for."""
         self._conversation = None
-        self._job.__exit__(error and type(error), error, None)
+        self._job.__exit__(type(error) if error else None, error, None)
 
-    def forget(self) -> None:
+    def end(self, erase: bool) -> None:
         conversation = self.connect()
-        conversation.send(msgspec.to_builtins(Forget()))
+        conversation.send(msgspec.to_builtins(End(erase)))
         conversation.receive()
 
     def ask(self, batch: Batch, plain: Mapping[str, Plain]) -> Reply:

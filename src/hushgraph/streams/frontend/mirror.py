@@ -4,9 +4,13 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from operator import attrgetter
+from itertools import compress, groupby
+from operator import attrgetter, not_
+from typing import cast
 
-from hushgraph.backends.columns import width_for
+import numpy as np
+
+from hushgraph.backends.columns import Array, width_for
 from hushgraph.core.notes import warn
 from hushgraph.core.text import counted
 from hushgraph.graphs.stream import PARTS, Stream, StreamEdge
@@ -86,22 +90,18 @@ class Mirror:
         if parcel.hold is not None:
             self._drop_by_count(parcel.hold, parcel.start)
         batch.horizon = position.reached
-        too_old: list[StreamEdge] = []
-        for event in parcel.events:
-            if isinstance(event, Deletion):
-                self._delete(batch, event)
-            elif not self._add(batch, event):
-                too_old.append(event)
-        self._report(too_old)
+        for kind, events in groupby(parcel.events, type):
+            if kind is StreamEdge:
+                self._add(batch, cast(list[StreamEdge], list(events)))
+            else:
+                for deletion in events:
+                    self._delete(batch, cast(Deletion, deletion))
         if not batch.edges:
             batch.deletions, position.deletions = position.deletions, []
         if not (batch.edges or batch.deletions or settings.hide_volume):
             self.batches.pop()
             return None
-        labels = self._vertex_labels.get
-        batch.classes = self._classes.classify(
-            (labels(edge.source), edge.label, labels(edge.target)) for edge in batch.edges
-        )
+        batch.classes = self._classes.classify(batch.edges, self._vertex_labels)
         if settings.hide_volume:
             batch.dummies = volume_dummies(settings.epsilon, settings.delta)
         batch.last_close = max(batch.closes, default=0)
@@ -110,37 +110,50 @@ class Mirror:
         batch.vertex_bits = width_for(2 * position.most_rows)
         return batch
 
-    def _add(self, batch: Batch, edge: StreamEdge) -> bool:
-        """Returns False if the edge has expired."""
+    def _add(self, batch: Batch, edges: list[StreamEdge]) -> None:
         position, window = self.position, self._settings.window
-        clock = position.clock = position.clock or clock_for(edge, window, self._span)
-        tick, rest = divmod(edge.time - clock.origin, clock.step)
-        if not 0 <= tick < LAST_TICK:
-            self._stream.skip(edge.line, "its time is too far from the stream's first.")
-            return True
-        if rest and not self._rounded:
-            self._warn_of_rounding(edge, clock)
+        clock = position.clock = position.clock or clock_for(edges[0], window, self._span)
+        edges, ticks = self._ticks(edges, clock)
+        newest = np.maximum(np.maximum.accumulate(ticks), position.newest)
         if clock.window:
-            opens = max(tick, position.reached)
-            closes = min(tick - -clock.window // clock.step, LAST_TICK)
-            if closes <= opens:
-                return False
+            length = min(-(-clock.window // clock.step), LAST_TICK)
+            newest = opens = np.maximum(newest, position.reached)
+            closes = np.minimum(ticks, LAST_TICK - length) + length
         else:
-            opens, closes = position.serial, position.serial + window.amount
-        if tick < position.newest or (clock.window and tick < opens):
+            opens = position.serial + np.arange(len(edges), dtype=np.uint64)
+            closes = opens + window.amount
+        live = opens < closes
+        self._report(list(compress(edges, (~live).tolist())))
+        if not (edges := list(compress(edges, live.tolist()))):
+            return
+        if late := int((ticks < newest)[live].sum()):
             batch.in_order = False
-            self.late += 1
-        position.newest, position.reached = max(tick, position.newest), opens
+            self.late += late
+        opened, closed = opens[live].tolist(), closes[live].tolist()
         if not batch.edges:
-            self._begin(batch, opens)
-        position.serial += 1
-        batch.edges.append(edge)
-        batch.sources.append(self._vertices.id_for(edge.source, opens, closes, batch.number))
-        batch.targets.append(self._vertices.id_for(edge.target, opens, closes, batch.number))
-        batch.times.append(tick)
-        batch.opens.append(opens)
-        batch.closes.append(closes)
-        return True
+            self._begin(batch, opened[0])
+        position.newest, position.reached = int(newest[-1]), opened[-1]
+        position.serial += len(edges)
+        ends = self._vertices.ends(edges, opened, closed, batch.number)
+        batch.edges += edges
+        batch.sources += ends[::2]
+        batch.targets += ends[1::2]
+        batch.times += ticks[live].tolist()
+        batch.opens += opened
+        batch.closes += closed
+
+    def _ticks(self, edges: list[StreamEdge], clock: Clock) -> tuple[list[StreamEdge], Array]:
+        """The edges that the clock reaches, and their ticks."""
+        origin, step = clock.origin, clock.step
+        ticks = [(edge.time - origin) // step for edge in edges]
+        if not self._rounded and (finer := [edge for edge in edges if edge.time % step]):
+            self._warn_of_rounding(finer[0], clock)
+        if min(ticks) >= 0 and max(ticks) < LAST_TICK:
+            return edges, np.array(ticks, np.uint64)
+        reached = [0 <= tick < LAST_TICK for tick in ticks]
+        for edge in compress(edges, map(not_, reached)):
+            self._stream.skip(edge.line, "its time is too far from the stream's first.")
+        return list(compress(edges, reached)), np.array([*compress(ticks, reached)], np.uint64)
 
     def _begin(self, batch: Batch, horizon: int) -> None:
         """Deletions from now on go with the next batch, since they may concern this one."""

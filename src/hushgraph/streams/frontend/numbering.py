@@ -1,7 +1,8 @@
 """Small integers for the vertices that the servers hold."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
+from hushgraph.graphs.stream import StreamEdge
 from hushgraph.streams.frontend.batch import Batch
 
 
@@ -22,18 +23,25 @@ class Numbering:
     def __len__(self) -> int:
         return len(self._id_of)
 
-    def id_for(self, name: str, opens: int, closes: int, batch: int) -> int:
-        """The id of an end of a new edge."""
-        vertex = self._id_of.get(name)
-        if vertex is None or self._closes[vertex] <= opens:
-            if not self._free:
-                self._grow(len(self._batch) + 1)
-            vertex = self._id_of[name] = self._free.pop()
-            self._closes[vertex] = closes
-        elif closes > self._closes[vertex]:
-            self._closes[vertex] = closes
-        self._batch[vertex] = batch
-        return vertex
+    def ends(
+        self, edges: Sequence[StreamEdge], opens: Sequence[int], closes: Sequence[int], batch: int
+    ) -> list[int]:
+        """The ids of the source and the target of each new edge in turn."""
+        id_of, free, last_close, last_batch = self._id_of, self._free, self._closes, self._batch
+        ends = []
+        for edge, opened, closed in zip(edges, opens, closes, strict=True):
+            for name in edge[:2]:
+                vertex = id_of.get(name)
+                if vertex is None or last_close[vertex] <= opened:
+                    if not free:
+                        self._grow(len(last_batch) + len(edges))
+                    vertex = id_of[name] = free.pop()
+                    last_close[vertex] = closed
+                elif closed > last_close[vertex]:
+                    last_close[vertex] = closed
+                last_batch[vertex] = batch
+                ends.append(vertex)
+        return ends
 
     def retire(self, name: str) -> int | None:
         """The vertex's id, which its later edges will not have."""
@@ -62,7 +70,8 @@ class Numbering:
         self._free = [vertex for vertex, batch in enumerate(self._batch) if not batch]
 
     def _grow(self, size: int) -> None:
-        while len(self._batch) < size:
-            self._free.append(len(self._batch))
-            self._batch.append(0)
-            self._closes.append(0)
+        """The new ids are taken from the lowest up, so none passes the most ever needed at once."""
+        added = range(len(self._batch), size)
+        self._free += reversed(added)
+        self._batch += [0] * len(added)
+        self._closes += [0] * len(added)

@@ -72,16 +72,21 @@ class Pacer:
         self._stopped = self._ended = False
         self._failure: BaseException | None = None
 
+    @property
+    def in_stream(self) -> bool:
+        """Whether the caller is the stream's own iterator."""
+        return threading.current_thread() is self._reader
+
     def delete(self, deletion: Deletion) -> None:
         """The stream's own iterator deletes at its place in the stream, and others at once."""
-        if threading.current_thread() is self._reader:
+        if self.in_stream:
             self._hand_over(deletion)
         else:
             self._asked.append(deletion)
 
     def stop(self) -> None:
         self._stopped = True
-        if self._reader and self._reader is not threading.current_thread():
+        if self._reader and not self.in_stream:
             self._reader.join(6 * _POLL_SECONDS)
 
     def parcels(

@@ -3,9 +3,11 @@
 import secrets
 import time
 from collections.abc import Generator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from hushgraph.backends.session import Host
+from hushgraph.core.errors import ServerError
 from hushgraph.core.notes import note, warn
 from hushgraph.core.result import Leak
 from hushgraph.core.text import counted
@@ -16,7 +18,7 @@ from hushgraph.streams.frontend.batch import Batch, secrets_of
 from hushgraph.streams.frontend.journal import Journal
 from hushgraph.streams.frontend.link import Link
 from hushgraph.streams.frontend.mirror import Mirror
-from hushgraph.streams.frontend.pacing import Pacer
+from hushgraph.streams.frontend.pacing import Deletion, Pacer
 from hushgraph.streams.frontend.settings import Settings
 from hushgraph.streams.messages import Request
 from hushgraph.streams.plan.encoding import Plan
@@ -48,7 +50,7 @@ class FrontEnd:
         replace: bool = False,
     ) -> None:
         self.plan, self._settings, self._stream, self._journal = plan, settings, stream, journal
-        self.pacer = Pacer(settings)
+        self._pacer = Pacer(settings)
         self.mirror = Mirror(stream, settings, plan.classes, vertex_labels, journal is not None)
         self.summary = leakage.Summary(leakage.of_watch(plan.sizes, plan.classes.accepts))
         self.timeline = Timeline(plan.names)
@@ -70,6 +72,11 @@ class FrontEnd:
     def stats(self) -> dict[str, Any]:
         return self._totals | self._irregular()
 
+    def delete(self, deletion: Deletion) -> None:
+        """A stream that is read again from its start repeats its own deletions too."""
+        if not (self._journal and self._journal.replaying and self._pacer.in_stream):
+            self._pacer.delete(deletion)
+
     def outcomes(self, host: Host, memory_limit: int | None) -> Generator[Outcome, None, None]:
         """A batch is acknowledged when the one after it is asked for."""
         plan, settings, journal = self.plan, self._settings, self._journal
@@ -84,11 +91,14 @@ class FrontEnd:
                 yield self._send(link, batch, started, due)
                 if journal:
                     journal.acknowledge(batch.number)
+            # Every alert has been handed over, so a server that has gone since does no harm.
+            with suppress(ServerError):
+                link.end(erase=False)
         except BaseException as error:
             link.close(error)
             raise
         finally:
-            self.pacer.stop()
+            self._pacer.stop()
         link.close()
         self._sum_up()
 
@@ -98,7 +108,7 @@ class FrontEnd:
         if journal and mirror.position.number > journal.acknowledged:
             yield mirror.batches[-1], time.monotonic(), 0.0
         edges = journal.unread(stream) if journal else stream.edges
-        for parcel in self.pacer.parcels(edges, stream.span):
+        for parcel in self._pacer.parcels(edges, stream.span):
             started = time.monotonic()
             oldest = mirror.batches[0].number if mirror.batches else 1
             batch = mirror.take(parcel)
@@ -174,7 +184,7 @@ def forget(host: Host, journal: Journal) -> None:
     """Delete what the servers and the owner's folder hold of a named watch."""
     link = Link(host, Request([], 1, 1.0, 0.5, journal.name, journal.token), {}, None)
     try:
-        link.forget()
+        link.end(erase=True)
     finally:
         link.close()
     journal.erase()

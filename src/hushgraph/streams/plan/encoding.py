@@ -52,7 +52,7 @@ class Plan:
 
     def secrets(self) -> dict[str, PlainWord]:
         accepts = np.split(self.classes.accepts.T, np.cumsum(self.sizes)[:-1])
-        secrets = {}
+        secrets: dict[str, PlainWord] = {}
         for index, pattern in enumerate(self.patterns):
             own = {name: PlainWord(bits.ravel(), 1) for name, bits in _matrices(pattern).items()}
             own |= label_words(accepts[index])

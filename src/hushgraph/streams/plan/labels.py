@@ -4,7 +4,7 @@ The classes follow from the patterns alone, never from the stream, so that each 
 whether or not any edge is in it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hushgraph.backends.plain import PlainWord
 from hushgraph.core.errors import InputError
+from hushgraph.graphs.stream import StreamEdge
 from hushgraph.streams.messages import label_widths
 from hushgraph.streams.plan.pattern import Labels, StreamPattern
 
@@ -70,10 +71,14 @@ class Classes:
     def vertex_labels(self) -> list[str]:
         return sorted(filter(None, {*self._places[0].named, *self._places[2].named}))
 
-    def classify(self, labels: Iterable[tuple[str | None, str, str | None]]) -> list[int]:
+    def classify(self, edges: Sequence[StreamEdge], vertex_labels: Mapping[str, str]) -> list[int]:
         """The class of each edge, from its source's label, its own and its target's."""
         source, own, target = (place.of for place in self._places)
-        return [self._index[source(a) & own(label) & target(b)] for a, label, b in labels]
+        index, of = self._index, vertex_labels.get
+        if not vertex_labels:
+            ends = source(None) & target(None)
+            return [index[ends & own(edge.label)] for edge in edges]
+        return [index[source(of(e.source)) & own(e.label) & target(of(e.target))] for e in edges]
 
 
 def label_words(vectors: NDArray[np.bool_]) -> dict[str, PlainWord]:

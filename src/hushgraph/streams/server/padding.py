@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hushgraph.backends.columns import Array, Word
+from hushgraph.backends.columns import Array, Word, dtype_for
 from hushgraph.backends.shares.backend import SharesBackend
 from hushgraph.operators.table import Table, shuffled, stack
 from hushgraph.privacy.noise import padding, padding_mean
@@ -51,6 +51,19 @@ def pad(backend: SharesBackend, watch: Request, secrets: Mapping[str, Word]) -> 
     return Padded(edges, Table(backend.word(1, 1, len(deleted["serial"])), deleted))
 
 
+def memory_to_admit(watch: Request, rows: int) -> int:
+    """The bytes, over the three servers, of padding a batch and testing its labels."""
+    if watch.classes == 1 or not rows:
+        return 0
+    padded = rows + len(_DRAWING_SERVERS) * watch.classes * _room(watch)
+    label_bytes = sum(dtype_for(width).itemsize for width in label_widths(watch.classes))
+    return padded * (1200 + 24 * label_bytes * (sum(watch.patterns) + 1))
+
+
+def _room(watch: Request) -> int:
+    return 2 * padding_mean(watch.epsilon, watch.delta, SENSITIVITY)
+
+
 def draw(watch: Request) -> Array:
     """One server's number of dummies for each class."""
     return padding(watch.epsilon, watch.delta, SENSITIVITY, watch.classes)
@@ -61,7 +74,7 @@ def _dummies(backend: SharesBackend, server: int, watch: Request, like: Table) -
 
     So the number of rows says nothing of the noise, and the others need not be told any of it.
     """
-    room = 2 * padding_mean(watch.epsilon, watch.delta, SENSITIVITY)
+    room = _room(watch)
     used = backend.own_word(server, (np.arange(room) < draw(watch)[:, None]).ravel(), 1)
     word, bit = np.divmod(np.arange(watch.classes, dtype=np.uint64).repeat(room), 64)
     labels = {

@@ -1,0 +1,84 @@
+"""What a partial match must pass once it has one more edge, whose columns are called `new …`."""
+
+from hushgraph.backends.columns import Word, concatenate
+from hushgraph.backends.protocol import Backend
+from hushgraph.operators.table import Table
+from hushgraph.streams.messages import TIME_BITS
+from hushgraph.streams.server.flags import all_of, blocks
+from hushgraph.streams.server.hidden import HiddenPattern
+
+OF_EACH_EDGE = ("source", "target", "serial", "time")
+
+
+def earlier(table: Table, edge: int, *names: str) -> Word:
+    """Columns of all edges before `edge`, end to end."""
+    return concatenate([table[f"{name}{each}"] for name in names for each in range(edge)])
+
+
+def checked(backend: Backend, joined: Table, pattern: HiddenPattern, edge: int) -> Table:
+    """Null the rows whose new edge breaks the pattern's structure, its timing or the window."""
+    rows = len(joined)
+    opens, closes, new_opens, new_closes = joined.get(
+        ["opens", "closes", "new opens", "new closes"]
+    )
+    *ordered, opens_later, closes_sooner = _compare(
+        backend,
+        joined,
+        pattern,
+        edge,
+        [(new_opens, closes), (opens, new_closes), (opens, new_opens), (new_closes, closes)],
+    )
+    structure = _same_structure(backend, joined, pattern, edge)
+    valid = all_of(backend, concatenate([joined.valid, *ordered, structure]), rows)
+    opens_change, closes_change, old = backend.both_each(
+        [
+            (opens_later.stretched(TIME_BITS), opens ^ new_opens),
+            (closes_sooner.stretched(TIME_BITS), closes ^ new_closes),
+            (joined["old"], joined["new old"]),
+        ]
+    )
+    columns = {name: c for name, c in joined.columns.items() if not name.startswith("new ")}
+    columns |= {f"{name}{edge}": joined[f"new {name}"] for name in OF_EACH_EDGE}
+    columns |= {"opens": opens ^ opens_change, "closes": closes ^ closes_change, "old": old}
+    return Table(valid, columns)
+
+
+def _compare(
+    backend: Backend,
+    joined: Table,
+    pattern: HiddenPattern,
+    edge: int,
+    others: list[tuple[Word, Word]],
+) -> list[Word]:
+    """Against each earlier edge the timing and the order of arrival, then `others` by `<`.
+
+    The order of arrival lets just one of the mappings that differ by a symmetry pass.
+
+    Inverting both times turns a comparison round. A bit above the right one makes it always hold,
+    and a bit below lets a tie pass. So one comparison serves any constraint, or none.
+    """
+    rows = len(joined)
+    padded = (2 * edge + len(others)) * rows
+    free = concatenate([pattern.earlier("free", edge), ~pattern.earlier("symmetric", edge)])
+    free, loose = (f.repeat(rows).resized(padded) for f in (free, pattern.earlier("loose", edge)))
+    turned = pattern.earlier("turned", edge).stretched(TIME_BITS).repeat(rows)
+    compared = [
+        (earlier(joined, edge, "time") ^ turned, joined["new time"].tile(edge) ^ turned),
+        (earlier(joined, edge, "serial"), joined["new serial"].tile(edge)),
+        *others,
+    ]
+    left, right = (concatenate(side) for side in zip(*compared, strict=True))
+    clear = free.zeros(padded)
+    return blocks(backend.less([clear, left, clear], [free, right, loose]), rows)
+
+
+def _same_structure(backend: Backend, joined: Table, pattern: HiddenPattern, edge: int) -> Word:
+    """The new row of the endpoint adjacency matrix, and that the new edge is no earlier one."""
+    rows, width = len(joined), joined["new source"].width
+    endpoints = earlier(joined, edge, "source", "target").tile(2)
+    own = concatenate([joined[f"new {end}"].tile(2 * edge) for end in ("source", "target")])
+    # Held edges have consecutive serial numbers, and are fewer than the possible vertices.
+    serials = earlier(joined, edge, "serial").field(0, width)
+    own_serial = joined["new serial"].field(0, width).tile(edge)
+    same = backend.equal(concatenate([endpoints, serials]), concatenate([own, own_serial]))
+    return ~(same ^ pattern.earlier("adjacency", edge).repeat(rows).resized(len(same)))

@@ -1,0 +1,8 @@
+import pytest
+
+from tests.streams.threads import Threads
+
+
+@pytest.fixture
+def threads(tmp_path):
+    return Threads(tmp_path)
