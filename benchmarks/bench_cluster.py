@@ -35,7 +35,7 @@ def in_background(function, *arguments):
 
 
 def carry(source, sink):
-    """Pass bytes on half a round trip after they arrive, with no limit on how many are under way."""
+    """Pass bytes on half a round trip after they arrive, however many are under way."""
     under_way = queue.SimpleQueue()
 
     def deliver():
@@ -189,7 +189,8 @@ def link(root):
         small, large = seconds_each(8, 5000), seconds_each(1 << 24, 20)
     yield Figure(
         "one TLS link, sending and receiving on one core",
-        f"{small * 1e6:.0f} µs for a small message, {(1 << 24) / large / 1e9:.2f} GB/s for large ones",
+        f"{small * 1e6:.0f} µs for a small message, "
+        f"{(1 << 24) / large / 1e9:.2f} GB/s for large ones",
     )
 
 

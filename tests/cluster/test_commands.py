@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import hushgraph as hg
+from hushgraph.backends.shares import dealing
 from hushgraph.cluster.client.conversation import ClusterConversation
 from tests.support.cluster import Servers, wait_until
 from tests.support.command import hushgraph
@@ -132,9 +133,23 @@ def test_no_vertex_name_reaches_a_server(real):
     cluster = hg.connect(real.owner)
     assert sorted(map(sorted, cluster.graph("payments").match("triangle"))) == TRIANGLES
     assert places_with(real, MARKER) == set()
-    # A graph's name is public, so the same search does find a marker that is used as one.
-    cluster.upload(GRAPH, name="CANARY")
-    assert places_with(real, "CANARY") >= {".received", ".log", ".shares"}
+
+
+def test_that_search_catches_an_owner_who_sends_names_unshared(real, monkeypatch):
+    def unmasked(plain):
+        layout, shares = split(plain)
+        if layout[0] != "word":
+            return layout, shares
+        values = plain.values.astype(shares[0].dtype)
+        parts = [values, np.zeros_like(values), np.zeros_like(values)]
+        return layout, [np.stack([parts[p], parts[(p + 1) % 3]]) for p in range(3)]
+
+    split, cluster = dealing.split, hg.connect(real.owner)
+    monkeypatch.setattr(dealing, "split", unmasked)
+    leaky = cluster.upload(nx.relabel_nodes(nx.complete_graph(3), "CANARY{}".format), name="LOGGED")
+    assert len(leaky.match("triangle")) == 1
+    assert places_with(real, "CANARY") == {".received", ".shares"}
+    assert ".log" in places_with(real, "LOGGED")
 
 
 def test_replacing_says_what_has_been_spent_in_total(real, caplog):

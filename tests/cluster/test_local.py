@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import hushgraph as hg
-from tests.support.cluster import wait_until
+from tests.support.cluster import gone, wait_until
 
 PARENT = """
 import json, sys, hushgraph as hg
@@ -24,13 +24,6 @@ raise RuntimeError
 
 def family(pid):
     return [psutil.Process(pid), *psutil.Process(pid).children()]
-
-
-def gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize(
@@ -69,4 +62,5 @@ def test_a_server_loads_no_heavy_library():
     program = "import sys, hushgraph.cluster.server.child; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert "hushgraph.cluster.server.listener" in loaded
-    assert not {"typer", "rich", "pyarrow", "scipy", "lark", "cryptography.x509"} & set(loaded)
+    heavy = {"typer", "rich", "pyarrow", "scipy", "lark", "cryptography.x509", "dask"}
+    assert not heavy & set(loaded)

@@ -5,8 +5,10 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
+
+import psutil
 
 import hushgraph as hg
 from tests.support.command import COMMAND
@@ -14,6 +16,8 @@ from tests.support.command import COMMAND
 REPOSITORY = Path(__file__).parents[2]
 # Short enough for a test to wait out, and long enough for a healthy server on a busy machine.
 QUICK = {"silence": 0.5, "answer": 4, "greeting": 4}
+# Below the ports that the system hands out by itself.
+WORKER_PORTS = range(21700, 21800)
 
 
 def free_ports(count):
@@ -44,6 +48,48 @@ def configure(folder, **settings):
     path.write_text("".join(f"{key} = {value}\n" for key, value in lines.items()))
 
 
+def gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def workers_under(pid):
+    """The Dask worker processes among a process's descendants."""
+    found = []
+    for process in psutil.Process(pid).children(recursive=True):
+        with suppress(psutil.Error):
+            if "--multiprocessing-fork" in process.cmdline():
+                found.append(process)
+    return found
+
+
+def in_a_partition(worker):
+    """Whether a worker is connected to a counterpart, which listens on one of `WORKER_PORTS`."""
+    with suppress(psutil.Error):
+        return any(
+            link.raddr and link.raddr.port in WORKER_PORTS for link in worker.net_connections()
+        )
+    return False
+
+
+def freeze_in_a_partition(workers):
+    """Freeze the first of the workers that is caught in mid-partition, and return it."""
+
+    def caught():
+        for worker in workers:
+            if in_a_partition(worker):
+                worker.suspend()
+                wait_until(lambda w=worker: w.status() == psutil.STATUS_STOPPED)
+                if in_a_partition(worker):
+                    return worker
+                worker.resume()
+        return None
+
+    return wait_until(caught, 180)
+
+
 class Servers:
     """A cluster under `root`. Servers are numbered from 1, and none given means all three.
 
@@ -51,6 +97,7 @@ class Servers:
 
     Attributes:
         owner: The owner's folder, for `--cluster` and `hg.connect`.
+        flags, environment: By server, what it is started with besides.
     """
 
     def __init__(self, root, *, timeouts=None, command=COMMAND, ports=None):
@@ -58,10 +105,12 @@ class Servers:
         self.owner = self.root / "owner"
         self.ports = ports or free_ports(3)
         self.command = command
-        self.processes = {}
+        self.processes, self.flags, self.environment = {}, {}, {}
         hg.init_cluster(self.root, [f"127.0.0.1:{port}" for port in self.ports])
         for folder in (self.owner, *map(self.folder, (1, 2, 3))):
             configure(folder, timeouts=timeouts or {})
+        for number in (1, 2, 3):
+            configure(self.folder(number), worker_ports=[WORKER_PORTS[0], WORKER_PORTS[-1]])
 
     def __enter__(self):
         try:
@@ -89,15 +138,26 @@ class Servers:
         for number in stopped:
             with (self.root / f"server{number}.log").open("a") as log:
                 self.processes[number] = subprocess.Popen(
-                    [*self.command, "serve", self.folder(number)],
+                    [*self.command, "serve", *self.flags.get(number, ()), self.folder(number)],
                     stdin=subprocess.DEVNULL,
                     stderr=log,
                     cwd=REPOSITORY,
-                    env=os.environ | (environment or {}),
+                    env=os.environ | self.environment.get(number, {}) | (environment or {}),
                 )
         for number in stopped:
             wait_until(
                 lambda n=number: self.log(n).count("listens on") > starts[n] or not self.running(n)
+            )
+            assert self.running(number), self.log(number)
+
+    def await_workers(self, *numbers):
+        """Wait until the servers have connected to Dask, since they last started."""
+        for number in numbers or (1, 2, 3):
+            wait_until(
+                lambda n=number: (
+                    "to Dask" in self.log(n).rpartition("listens on")[2] or not self.running(n)
+                ),
+                180,
             )
             assert self.running(number), self.log(number)
 

@@ -8,7 +8,6 @@ from hushgraph.backends.costing import Cost
 from hushgraph.matching import planner
 from hushgraph.matching.bounds import Bounds
 from hushgraph.matching.planner import Estimate, Question
-from hushgraph.privacy.leakage import EXACT
 
 # What Dask itself takes in one worker of each of the three servers.
 _DASK_BYTES = 3 * 45_000_000
@@ -30,18 +29,18 @@ def spread(
     """The chosen plan as workers would run it, if they can.
 
     The limit covers the servers and their workers together, so some workers may have to sit out.
-    A plan that reveals sizes stays on the servers, since its partitions would reveal more.
+    Workers never reveal a size, since those of partitions would say more than their sum. So they
+    take a plan that may reveal sizes only if they beat, with padding, the least that it can cost.
     """
-    if chosen.plan.reveals:
-        leakage = planner.estimate(question, bounds, chosen.plan).leakage
-        if any(leak.protection == EXACT for leak in leakage):
-            return None
     padded = replace(chosen, plan=replace(chosen.plan, reveals=False))
     options = [
         option
         for halvings in range(workers.bit_length())
         for option in _options(question, bounds, padded, workers >> halvings, limit)
     ]
+    if chosen.plan.reveals:
+        least = planner.estimate(question, bounds, chosen.plan).cost.seconds
+        options = [option for option in options if option.estimate.cost.seconds < least]
     quickest = min((option.estimate.cost.seconds for option in options), default=0)
     good = [o for o in options if o.estimate.cost.seconds <= _SLOWDOWN_ACCEPTED * quickest]
     return max(good, key=lambda o: (o.at_once, o.estimate.plan.partitions), default=None)

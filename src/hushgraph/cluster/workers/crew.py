@@ -8,6 +8,7 @@ import ssl
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
@@ -82,6 +83,8 @@ class Crew:
 
     def workers(self) -> list[str]:
         """Those whose heartbeat goes on. A frozen worker or scheduler drops out of this list."""
+        if self.client.status != "running":
+            return []
         recent = time.monotonic() - self.patience
         return [worker for worker, (_, seen) in self._beats.items() if seen > recent]
 
@@ -175,7 +178,7 @@ class Attempt:
     def _held(self, future: Any) -> Any:
         self._futures.append(future)
         if self._ended:
-            raise ServerError("it was called off.")
+            raise CancelledError
         return future
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -188,7 +191,7 @@ class Attempt:
         try:
             self._tell(self._outcome(part))
         except BaseException as error:
-            self._tell(Trouble.of(error))
+            self._tell(Trouble(f"Dask gave its task up ({type(error).__name__})."))
         finally:
             self.end()
 
@@ -203,6 +206,6 @@ class Attempt:
         own = self._held(crew.client.scatter(Parcel.of(part), workers=[self.worker], hash=False))
         cards = self._cards.get()
         if cards is None:
-            return Trouble("it was called off.")
+            raise CancelledError
         ran = self._submit(task.run_partition, port, cards, crew.patience, common, own).result()
         return ran if isinstance(ran, Trouble) else ran.opened()

@@ -21,12 +21,18 @@ _PROGRAM = (
 )
 _SETTINGS = {
     "OPENBLAS_NUM_THREADS": "1",
+    # `allocator` sets this too, but in a worker only after Dask has started its threads.
+    "MALLOC_ARENA_MAX": "1",
     # Ending the processes all at once leaves semaphores, which Python removes with a warning.
     "PYTHONWARNINGS": "ignore",
     # The server logs what becomes of a worker.
     "DASK_LOGGING__DISTRIBUTED": "critical",
     "DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES": "[]",
     "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",
+    # Nobody reads these measurements, and every task is pinned to its worker.
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "1 minute",
+    "DASK_DISTRIBUTED__SCHEDULER__ACTIVE_MEMORY_MANAGER__START": "False",
+    "DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING": "False",
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
 }

@@ -57,7 +57,7 @@ class Trouble:
     text: str
 
     @classmethod
-    def of(cls, error: BaseException) -> Self:
+    def of(cls, error: Exception) -> Self:
         if isinstance(error, HushgraphError):
             return cls(str(error))
         if isinstance(error, MemoryError):
