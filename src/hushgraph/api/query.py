@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hushgraph.api.hosts import BACKENDS, SIZES, limit_in_bytes, one_of, temporary_host
+from hushgraph.core.destination import check_destination
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import warn
 from hushgraph.core.result import Result
@@ -122,9 +123,7 @@ def seal(
 
     if _is_sealed(graph):
         raise InputError(f"{graph} is already sealed. Seal the tables that it was made from.")
-    path = Path(output).expanduser()
-    if isinstance(graph, str | os.PathLike) and path.resolve() == Path(graph).resolve():
-        raise InputError(f"{path} is the graph itself. Give -o another name.")
+    path = check_destination(output, graph, key_file)
     dataset = prepare_upload(
         graph,
         sizes=sizes,
@@ -193,14 +192,18 @@ def grant_rule(
 ) -> tuple[Any, Mapping[str, "Plain"]]:
     from hushgraph.patterns.parameters import parameter_names
     from hushgraph.queries.grants import make_rule
+    from hushgraph.queries.planning.doubts import doubts
     from hushgraph.queries.planning.planner import make_plan
+    from hushgraph.queries.planning.shape import without_literals
     from hushgraph.queries.storage.schema import Schema
 
     queries, schema = [_parse(text) for text in allow], Schema.from_json(public)
     rule = make_rule(queries, count_only)
     for parsed in queries:
-        for warning in make_plan(parsed, schema, schema.sizes).warnings:
-            warn(warning)
+        shaped, literals = without_literals(parsed)
+        types = {"literals": [literal.type for literal in literals]}
+        for doubt in doubts(make_plan(shaped, schema, schema.sizes), schema, types):
+            warn(doubt)
         if names := ", ".join(f"${name}" for name in parameter_names(parsed)):
             warn(f"the analyst can try every value of {names}, and so learn every such answer.")
     return rule
@@ -283,14 +286,14 @@ def _on_plain(
 
     check_privacy(*privacy)
     # A plan needs no servers.
-    with temporary_host("enclave" if options.explain else backend) as take_in:
+    with temporary_host("enclave" if options.explain else backend, "queries") as take_in:
         read = _read(graph, **reading)
         schema = owner.describe(read, options.sizes or "hidden")
         if schema.sizes == "hidden" and is_cyclic(question.shape.query, schema):
             schema = owner.with_degrees(read, schema, *privacy)
-        job, expected = client.rehearse(question, schema, options, enclave=backend == "enclave")
+        job = client.plan_job(question, schema, options, enclave=backend == "enclave")
         if options.explain:
-            return client.explanation(job, expected)
+            return client.explanation(job)
         host = take_in(owner.encode(read, schema, job.plan.reads()))
         del read
         return client.ask_host(host, question, options)

@@ -23,7 +23,7 @@ def multiply(backend: Backend, left: Word, right: Word) -> tuple[Word, Word]:
     """The product, and a flag where it overflows."""
     negative = sign(left) ^ sign(right)
     size, wrapped = multiply_unsigned(backend, magnitude(backend, left), magnitude(backend, right))
-    result = backend.to_word(_negated_if(backend, negative, size), 64)
+    result = backend.to_word(negated_if(backend, negative, size), 64)
     wrong_sign = backend.both(sign(result) ^ negative, ~backend.is_zero(result))
     return result, backend.either(wrapped, wrong_sign)
 
@@ -51,7 +51,7 @@ def sign(word: Word) -> Word:
 
 def magnitude(backend: Backend, word: Word) -> Word:
     """The absolute value, unsigned."""
-    return backend.to_word(_negated_if(backend, sign(word), backend.to_number(word, 64)), 64)
+    return backend.to_word(negated_if(backend, sign(word), backend.to_number(word, 64)), 64)
 
 
 def ratio(backend: Backend, numerator: Word, denominator: Word) -> Word:
@@ -78,11 +78,11 @@ def ratio(backend: Backend, numerator: Word, denominator: Word) -> Word:
             bits = bits * (2 if place else 1) + one
     beyond_half = ~backend.is_zero(backend.to_word(rest, 64))
     bits += backend.to_number(backend.both(ones[-1], backend.either(beyond_half, ones[-2])), 64)
-    signed = backend.to_word(_negated_if(backend, sign(numerator), bits), 64)
+    signed = backend.to_word(negated_if(backend, sign(numerator), bits), 64)
     return backend.mask(~backend.is_zero(numerator), [signed])[0]
 
 
-def _negated_if(backend: Backend, flag: Word, number: Number) -> Number:
+def negated_if(backend: Backend, flag: Word, number: Number) -> Number:
     return number - backend.mask(flag, [number])[0] * 2
 
 

@@ -281,7 +281,7 @@ class _Writer:
         function = self.rng.choice(["count", "count", "count", "sum", "sum", "min", "max", "avg"])
         distinct = "DISTINCT " if self.uses("distinct aggregates", 0.15) else ""
         if function in ("sum", "avg"):
-            argument = self.value(self.rng.choice([ColumnType.INTEGER, ColumnType.DECIMAL]))
+            argument = self.value(self.rng.choice(_NUMBERS))
         elif function == "count" and self.chance(0.6):
             argument = self.rng.choice(self.nodes + self.edges + ([] if distinct else ["*"] * 5))
         else:

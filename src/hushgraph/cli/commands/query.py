@@ -74,7 +74,7 @@ def query(
     from hushgraph.cli.progress import progress_bar
     from hushgraph.queries.planning.assignments import read_assignments
 
-    chosen = choose_format(output, form)
+    chosen = choose_format(output, form, None if cluster else graph, key_file)
     if plot:
         from hushgraph.core.plotting import check_plot
 

@@ -10,7 +10,15 @@ from hushgraph.backends.columns import Number, Word
 from hushgraph.operators.integers import TOP, shifted_down, sign
 from hushgraph.patterns import syntax as s
 from hushgraph.queries.engine.tallies import COUNT
-from hushgraph.queries.values.arithmetic import Place, exact_kind, exact_scale, quotient, units
+from hushgraph.queries.values import floats
+from hushgraph.queries.values.arithmetic import (
+    Place,
+    exact_kind,
+    exact_scale,
+    floats_of,
+    quotient,
+    units,
+)
 from hushgraph.queries.values.expressions import Evaluator
 from hushgraph.queries.values.value import FLOAT, INTEGER, Value, fill, present, single
 
@@ -29,6 +37,7 @@ class Sums:
         self._bits = 22 if bound >> 31 else 32
         self._lows = range(0, 64, self._bits)
         self.most_matches = 1 << (63 - self._bits)
+        # For each sum of exact numbers, its scale and whether it is to end as a float.
         self._kinds: dict[s.Aggregate, tuple[int, bool]] = {}
 
     def terms(
@@ -44,8 +53,13 @@ class Sums:
         terms: dict[Hashable, Number] = {}
         if aggregate.function != "sum":
             terms[aggregate] = backend.to_number(fill(present(backend, value), rows), 64)
-        if aggregate.function != "count":
-            place = on.place(aggregate)
+        place = on.place(aggregate)
+        if aggregate.function == "count":
+            return terms
+        if FLOAT in value.variants and all(kind.family == "number" for kind in value.variants):
+            limbs = floats.as_limbs(place, fill(floats_of(place, value), rows), self._bits)
+            terms |= {(aggregate, number): limb for number, limb in enumerate(limbs)}
+        else:
             scale = exact_scale(place, value, f"{aggregate.function}()")
             self._kinds[aggregate] = scale, any(kind.type == "amount" for kind in value.variants)
             word = fill(units(place, value, scale)[1], rows)
@@ -65,6 +79,11 @@ class Sums:
             count = backend.to_word(totals.get(aggregate, totals[COUNT]), 64)
             if aggregate.function == "count":
                 return single(backend, INTEGER, always, count ^ TOP)
+        if aggregate not in self._kinds:
+            limbs = [totals[aggregate, number] for number in range(floats.limb_count(self._bits))]
+            divisor = count if aggregate.function == "avg" else backend.word(1, 64, len(limbs[0]))
+            result = floats.rounded(backend, limbs, self._bits, divisor)
+            return single(backend, FLOAT, ~backend.is_zero(divisor), result ^ TOP)
         scale, is_float = self._kinds[aggregate]
         total = self._joined(place, [totals[aggregate, low] for low in self._lows])
         if aggregate.function == "avg":

@@ -5,7 +5,7 @@ A connected part of a pattern is a core with trees hanging from it. The core is 
 If the core alone can then give the answer, nothing is listed.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -60,6 +60,7 @@ class Plan:
         branches: Each pattern with its parts.
         direct: There is one pattern, and the root of its first part gives the answer unlisted.
         outputs: For each item its expression, or for a whole node its labels and properties.
+        warnings: One for each name that the schema lacks.
     """
 
     query: s.Query
@@ -75,6 +76,16 @@ class Plan:
         return [expression for output in self.outputs for expression in output] + keys
 
     @property
+    def expressions(self) -> list[s.Expression]:
+        """Every condition, and then what is `needed`."""
+        conditions: list[s.Expression] = []
+        for pattern, _ in self.branches:
+            for own in (*pattern.filters.values(), *(hop.conditions for hop in pattern.hops)):
+                conditions += own
+            conditions += pattern.checks
+        return conditions + self.needed
+
+    @property
     def aggregates(self) -> list[s.Aggregate]:
         return _aggregates(self.query)
 
@@ -86,10 +97,7 @@ class Plan:
         """The edge tables and properties that are needed, by their names in `encoding`."""
         hops = [hop for pattern, _ in self.branches for hop in pattern.hops]
         names = {f"e{table}" for hop in hops for table in hop.tables}
-        parts = [*self.needed, *(c for hop in hops for c in hop.conditions)]
-        for pattern, _ in self.branches:
-            parts += [*pattern.checks, *(c for own in pattern.filters.values() for c in own)]
-        for part in (inner for outer in parts for inner in s.walk(outer)):
+        for part in (inner for outer in self.expressions for inner in s.walk(outer)):
             if isinstance(part, s.Property):
                 family, tables = self.tables_of(part.variable)
                 names |= {f"{family}{table}/{part.key}" for table in tables}
@@ -104,8 +112,6 @@ def is_additive(aggregate: s.Aggregate) -> bool:
 def make_plan(query: s.Query, schema: Schema, sizes: str) -> Plan:
     query, warnings = resolve_names(query, schema)
     patterns = bind(query, schema)
-    if not warnings:
-        warnings = list(_doubts(query, schema, patterns))
     outputs = [_output(item.expression, schema, patterns) for item in query.items]
     planners = [_Planner(pattern, schema, sizes) for pattern in patterns]
     if len(planners) == 1 and (parts := planners[0].direct(query)):
@@ -141,18 +147,6 @@ def _output(item: s.Expression, schema: Schema, patterns: list[Pattern]) -> list
         return [item]
     keys = _keys_of(schema, patterns, item.name)
     return [Labels(item.name), *(s.Property(item.name, key) for key in keys)]
-
-
-def _doubts(query: s.Query, schema: Schema, patterns: list[Pattern]) -> Iterator[str]:
-    if not patterns:
-        yield "no tables fit together as the pattern asks. Check its arrows and labels."
-        return
-    for part in dict.fromkeys(p for p in s.walk(query) if isinstance(p, s.Property)):
-        if part.key not in _keys_of(schema, patterns, part.variable):
-            yield (
-                f"{part.position}: nothing that {part.variable!r} can match has a property "
-                f"{part.key!r}, so it is null."
-            )
 
 
 class _Planner:

@@ -71,7 +71,9 @@ def as_arrow(type_name: str, scale: int, present: Array, words: Sequence[Array])
         units = _as_numpy(type_name, words[0])
         kind, buffers = pa.decimal128(38, scale), [np.stack([units, units >> 63], axis=1)]
     else:
-        return pa.array(_as_numpy(type_name, words[0]), mask=None if present.all() else present == 0)
+        return pa.array(
+            _as_numpy(type_name, words[0]), mask=None if present.all() else present == 0
+        )
     buffers.insert(0, np.packbits(present, bitorder="little"))
     return pa.Array.from_buffers(kind, len(present), list(map(pa.py_buffer, buffers)))
 

@@ -7,7 +7,7 @@ from hushgraph.backends.protocol import Backend
 from hushgraph.operators import integers
 from hushgraph.operators.integers import TOP
 from hushgraph.patterns.errors import Position, unsupported
-from hushgraph.queries.values.value import FLOAT, Kind, Value, Variant, any_one, single
+from hushgraph.queries.values.value import FLOAT, Kind, Value, Variant, any_one, present, single
 
 _MOST_DIGITS = 18
 
@@ -55,7 +55,7 @@ def exact_kind(scale: int) -> Kind:
 
 def exact_scale(place: Place, value: Value, user: str) -> int:
     """The scale that holds every variant. Anything but integers and decimals is refused."""
-    for kind in value.variants:
+    for kind in sorted(value.variants, key=lambda kind: kind.family == "number"):
         if kind.type == "numeral":
             remedy = "Use an integer, or apply it to the answer."
             raise unsupported(place.position, f"{user} on a literal with a fraction", remedy)
@@ -97,6 +97,12 @@ def as_float(place: Place, kind: Kind, variant: Variant) -> Word:
         large = backend.less(backend.word(1 << 53, 64), integers.magnitude(backend, signed))
         place.forbid(large, otherwise=_NO_FLOAT)
     return quotient(place, signed, None, kind.scale) ^ _top_where(variant.present)
+
+
+def floats_of(place: Place, value: Value) -> Word:
+    """Numbers of any kinds as floats, in the form that `integers.ratio` gives. A null is zero."""
+    words = [as_float(place, kind, variant) for kind, variant in value.variants.items()]
+    return any_one(place.backend, words) ^ _top_where(present(place.backend, value))
 
 
 def quotient(place: Place, signed: Word, divisor: Word | None, scale: int) -> Word:

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from hushgraph.backends.columns import Word, concatenate
 from hushgraph.backends.protocol import Backend
 from hushgraph.operators.integers import TOP
+from hushgraph.operators.lookup import lookup
+from hushgraph.operators.table import Table
 from hushgraph.patterns.errors import unsupported
 from hushgraph.queries.values import constants
-from hushgraph.queries.values.arithmetic import Place, as_float, rescaled, units
+from hushgraph.queries.values.arithmetic import Place, as_float, floats_of, rescaled, units
 from hushgraph.queries.values.value import (
     BOOLEAN,
     FLOAT,
@@ -38,6 +40,17 @@ def equals(place: Place, left: Value, right: Value) -> Value:
     true = [backend.both(both, backend.equal(*keys)) for both, keys in _pairs(place, left, right)]
     known = backend.both(present(backend, left), present(backend, right))
     return truth(known, any_one(backend, true))
+
+
+def is_among(place: Place, value: Value, options: Sequence[Value]) -> Value:
+    """Whether a value equals one of many constants of one kind, by a sort of both together."""
+    backend, found = place.backend, []
+    for both, (own, listed) in _pairs(place, value, constants.together(options)):
+        columns = {str(number): fill(word, len(options)) for number, word in enumerate(listed)}
+        table = Table(backend.word(1, 1, len(options)), columns)
+        rows = lookup(backend, [fill(word, len(both)) for word in own], table, list(columns))
+        found.append(backend.both(both, rows.valid))
+    return truth(present(backend, value), any_one(backend, found))
 
 
 def is_less(place: Place, left: Value, right: Value) -> Value:
@@ -85,8 +98,7 @@ def _common_words(place: Place, value: Value) -> Sequence[Word]:
         return value.columns[1:]
     if FLOAT not in value.variants:
         return [units(place, value, max(kind.scale for kind in value.variants))[1] ^ TOP]
-    floats = [as_float(place, kind, variant) for kind, variant in value.variants.items()]
-    return [any_one(place.backend, floats)]
+    return [floats_of(place, value) ^ TOP]
 
 
 def _pairs(place: Place, left: Value, right: Value) -> Iterator[tuple[Word, Keys]]:

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hushgraph.backends.columns import Array, Word
+from hushgraph.backends.columns import Array, Word, concatenate
 from hushgraph.backends.plain import PlainWord
 from hushgraph.backends.protocol import Backend
 from hushgraph.graphs.property.column import Column, ColumnType
@@ -105,15 +105,24 @@ def read_slots(backend: Backend, types: Sequence[str], secret: Word) -> list[Val
     return values
 
 
+def together(values: Sequence[Value]) -> Value:
+    """Slots of one kind as one value, whose words have a row for each."""
+    [(kind, first)] = values[0].variants.items()
+    lines = zip(*(value.variants[kind].words for value in values), strict=True)
+    slots = [value.slot for value in values if value.slot is not None]
+    variant = Variant(first.present, tuple(map(concatenate, lines)))
+    return Value({kind: variant}, concatenate(slots) if slots else None)
+
+
 def numeral(slot: Word) -> tuple[Word, ...]:
-    return tuple(slot[row : row + 1] for row in range(1, _VIEWS))
+    return tuple(slot[row::_NUMBER_WORDS] for row in range(1, _VIEWS))
 
 
 def view(slot: Word, kind: Kind) -> list[Word]:
     """The key that orders against (1, word, 0) as the number does against a value of `kind`."""
     row = _VIEWS + (2 + 2 * kind.scale if kind.is_exact else 0)
-    flags = slot[row + 1 : row + 2]
-    return [flags.field(1), slot[row : row + 1], flags.field(0)]
+    flags = slot[row + 1 :: _NUMBER_WORDS]
+    return [flags.field(1), slot[row::_NUMBER_WORDS], flags.field(0)]
 
 
 def decode_numerals(words: Sequence[Array]) -> list[Decimal]:

@@ -8,9 +8,12 @@ from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import unsupported
 from hushgraph.queries.planning.syntax import Slot, Stored
 from hushgraph.queries.values.arithmetic import Place, calculate
-from hushgraph.queries.values.comparison import equals, is_less, starts_with, truth
+from hushgraph.queries.values.comparison import equals, is_among, is_less, starts_with, truth
 from hushgraph.queries.values.rows import Rows
-from hushgraph.queries.values.value import BOOLEAN, Value, any_one, fill, present
+from hushgraph.queries.values.value import BOOLEAN, Kind, Value, any_one, fill, present
+
+# A sort costs about as much as this many comparisons of each row.
+_FEW_OPTIONS = 32
 
 
 class Evaluator:
@@ -87,12 +90,18 @@ class Evaluator:
         return _parts(value) if value.variants else (self.backend.word(0, 1),) * 2
 
     def _among(self, place: Place, value: Value, options: Sequence[s.Expression]) -> Value:
-        """An OR of equalities, taken a few at a time so that a long list needs little memory."""
-        results = [(self.backend.word(1, 1), self.backend.word(0, 1))]
+        """An OR of equalities, with one lookup in place of many constants of a kind."""
+        by_kind: dict[tuple[Kind, ...], list[Value]] = {}
         for option in options:
-            results.append(_parts(equals(place, value, self.value(option))))
-            if len(results) > 32:
-                results = [_parts(self._logic("OR", results))]
+            known = self.value(option)
+            kinds = tuple(known.variants) if isinstance(option, Slot) else ()
+            by_kind.setdefault(kinds, []).append(known)
+        results = [(self.backend.word(1, 1), self.backend.word(0, 1))]
+        for kinds, alike in by_kind.items():
+            if kinds and len(alike) > _FEW_OPTIONS:
+                results.append(_parts(is_among(place, value, alike)))
+            else:
+                results += [_parts(equals(place, value, option)) for option in alike]
         return self._logic("OR", results)
 
     def _logic(self, operator: str, operands: Sequence[tuple[Word, Word]]) -> Value:

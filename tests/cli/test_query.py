@@ -1,0 +1,50 @@
+import json
+
+import pytest
+
+from tests.support.command import hushgraph
+
+TRIANGLE = "MATCH (a)-->(b)-->(c)-->(a) WHERE a.id = $who RETURN b.id, c"
+
+
+@pytest.fixture
+def payments(tmp_path):
+    path = tmp_path / "pays.csv"
+    path.write_text("from,to,amount\nann,bo,10.50\nbo,cy,3\ncy,ann,0.25\nann,cy,\n")
+    return path
+
+
+def test_local_servers_answer_in_json(payments):
+    text = "MATCH (a {id: $who})-[t:pays]->(b) RETURN b.id, t.amount ORDER BY b.id"
+    done = hushgraph("query", payments, text, "--param", "who=ann", "--format", "json")
+    answer = json.loads(done.stdout)
+    assert (answer["columns"], answer["rows"]) == (
+        ["b.id", "t.amount"],
+        [["bo", 10.5], ["cy", None]],
+    )
+    assert answer["stats"]["rounds"] > 0
+    assert "the size of the answer: 2" in done.stderr
+
+
+def test_a_sealed_graph_needs_its_key_and_every_byte(payments, tmp_path):
+    sealed, key, other = (tmp_path / name for name in ("pays.sealed", "key", "other"))
+    hushgraph("seal", payments, "-o", sealed, "--key-file", key)
+    assert b"amount" not in sealed.read_bytes()
+    asked = ("query", sealed, TRIANGLE, "--param", "who=ann")
+    row = hushgraph(*asked, "--key-file", key).stdout.splitlines()[1]
+    assert row == 'bo,"{""labels"":[""Node""],""properties"":{""id"":""cy""}}"'
+    assert "--key-file" in hushgraph(*asked, status=2).stderr
+    hushgraph("seal", payments, "-o", tmp_path / "other.sealed", "--key-file", other)
+    assert "key" in hushgraph(*asked, "--key-file", other, status=2).stderr
+    content = bytearray(sealed.read_bytes())
+    content[-40] ^= 1
+    sealed.write_bytes(content)
+    assert not hushgraph(*asked, "--key-file", key, status=2).stdout
+
+
+def test_explain_draws_the_plan_and_a_query_past_the_limit_is_refused(payments, tmp_path):
+    asked = ("query", payments, TRIANGLE, "--param", "who=ann")
+    plan = hushgraph(*asked, "--explain", "--plot", tmp_path / "plan.svg").stdout
+    assert "count the ways to close" in plan and "differentially private" in plan
+    assert "start from" in (tmp_path / "plan.svg").read_text()
+    assert "the limit is 1 MB" in hushgraph(*asked, "--memory-limit", "1MB", status=3).stderr

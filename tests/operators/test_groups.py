@@ -1,0 +1,79 @@
+"""Groups, indexes and integer arithmetic on both backends, against Python's own."""
+
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from hushgraph.operators import integers
+from hushgraph.operators.group import Groups, first_of_each, group, least
+from hushgraph.operators.index import Index, build_index, plain_index
+from tests.support.backends import BACKENDS, numbers, run, words
+
+pytestmark = pytest.mark.parametrize("kind", BACKENDS)
+
+TOP = 2**63
+EDGE_CASES = [0, 1, -1, 2, 2**31, -(2**32), 3037000499, 3037000500, 2**62, TOP - 1, -TOP]
+
+
+def signed(values):
+    return words([value % 2**64 for value in values], 64)
+
+
+@pytest.mark.parametrize(("nodes", "edges"), [(1, 1), (9, 3), (5, 40)])
+def test_a_stored_and_a_built_index_spread_and_gather(kind, nodes, edges):
+    rng = np.random.default_rng(nodes)
+    ends, own, weights = (
+        rng.integers(n, size=k) for n, k in ((nodes, edges), (99, nodes), (99, edges))
+    )
+
+    def both_ways(backend, ends, own, weights, used, order, starts, valid):
+        built = build_index(backend, backend.word(1, 1, edges), ends, [range(nodes)])
+        return [
+            column
+            for index in (Index(used, Groups(order, starts, valid)), built)
+            for column in (*index.spread(backend, [own]), *index.gather(backend, [weights]))
+        ]
+
+    secrets = {"ends": words(ends, 4), "own": words(own, 7), "weights": numbers(weights)}
+    found = run(kind, both_ways, **secrets, **plain_index(ends, nodes)).values
+    expected = [own[ends].tolist(), np.bincount(ends, weights, nodes).tolist()]
+    assert [column.tolist() for column in found.values()] == expected * 2
+
+
+def test_groups_ignore_null_rows(kind):
+    def grouped(backend, valid, key, x):
+        groups, [keys] = group(backend, valid, [key], 4)
+        [sums] = groups.sums(backend, backend.mask(valid, [x]))
+        [lowest] = least(backend, [~valid, key], [x])
+        return [groups.valid, keys[:3], sums, first_of_each(backend, valid, [key]), lowest]
+
+    valid, key = words([1, 0, 1, 1, 0, 1], 1), words([5, 1, 3, 5, 5, 7], 3)
+    found = run(kind, grouped, valid=valid, key=key, x=numbers([1, 2, 4, 8, 16, 32])).values
+    expected = [[1, 1, 1, 0], [3, 5, 7], [4, 9, 32, 0], [1, 0, 1, 0, 0, 1], [4]]
+    assert [column.tolist() for column in found.values()] == expected
+
+
+def test_arithmetic_knows_when_it_overflows(kind):
+    def all_three(backend, a, b):
+        difference = integers.add(backend, a, b, subtract=True)
+        return [*integers.add(backend, a, b), *difference, *integers.multiply(backend, a, b)]
+
+    a, b = zip(*((x, y) for x in EDGE_CASES for y in EDGE_CASES), strict=True)
+    found = run(kind, all_three, a=signed(a), b=signed(b)).values
+    for number, operation in enumerate((int.__add__, int.__sub__, int.__mul__)):
+        exact = list(map(operation, a, b))
+        assert found[2 * number].tolist() == [value % 2**64 for value in exact]
+        assert found[2 * number + 1].tolist() == [not -TOP <= value < TOP for value in exact]
+
+
+def test_a_ratio_is_the_nearest_float(kind):
+    rng = random.Random(0)
+    pairs = [(x, y) for x in (*EDGE_CASES, 2**53 + 1, 2**53 + 3) for y in (1, 3, 10, TOP - 1)]
+    pairs += [(rng.getrandbits(60) - 2**59, 1 + rng.getrandbits(i % 63)) for i in range(200)]
+    a, b = zip(*pairs, strict=True)
+    found = run(kind, lambda backend, a, b: integers.ratio(backend, a, b), a=signed(a), b=signed(b))
+    bits = found.values[0].view(np.int64)
+    floats = np.copysign(np.abs(bits).view(np.float64), bits)
+    assert floats.tolist() == [float(Fraction(x, y)) for x, y in pairs]

@@ -1,0 +1,111 @@
+"""Answers on both backends, against the brute-force evaluator, ladybug and the TCK."""
+
+import random
+import re
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hushgraph as hg
+from tests.queries.support.answers import bag
+from tests.queries.support.graphs import edges, graph, network, nodes
+from tests.queries.support.strategies import cases
+from tests.queries.support.tck import run_tck
+
+
+def pairs(rng, count, sources, targets):
+    return [(rng.randrange(sources), rng.randrange(targets)) for _ in range(count)]
+
+
+_rng = random.Random(1)
+WORK = graph(
+    nodes("Person", name=[f"person {i}" for i in range(12)], age=range(25, 37)),
+    nodes("Org", name=["Acme", "Bolt", "Coda", "Dyne"]),
+    nodes("City", name=["Berlin", "Bern", "Paris"]),
+    edges("WorksAt", pairs(_rng, 15, 12, 4), 0, 1),
+    edges("LocatedIn", [(0, 0), (1, 2), (2, 0), (2, 1), (0, 0)], 1, 2),
+)
+# It has a self-loop, parallel relationships and a node with none.
+NETWORK = network(13, [*pairs(_rng, 18, 12, 12), (3, 3), (0, 1), (0, 1), (1, 2), (2, 0)])
+TRIANGLE = "MATCH (a)-->(b)-->(c)-->(a) RETURN a.id, b.id, c.id"
+
+
+def test_two_hops_with_a_secret_city(check):
+    text = (
+        "MATCH (p:Person)-[w:WorksAt]->(o:Org)-[l:LocatedIn]->(c:City) "
+        "WHERE p.age > 30 AND c.name = $city RETURN p.name, o.name"
+    )
+    assert len(check(WORK, text, {"city": "Berlin"})) > 1
+    assert len(check(WORK, text, {"city": "Berl"})) == 0
+
+
+def test_the_shapes_of_the_paper_and_cycles(check):
+    for text in (
+        "MATCH (a)-->()-->()-->(d) RETURN a.id, d.id",
+        "MATCH (a)-->()-->()-[e]->()-->()-->(f) RETURN a.id, e.w, f.id",
+        "MATCH (a)-->(b), (b)-->(c), (b)-->(d), (b)-->(e) RETURN a.id, b.id, c.id, d.id, e.id",
+        "MATCH (c)<--(b)<--(a)-->(d)-->(e) RETURN a.id, b.id, c.id, d.id, e.id",
+        TRIANGLE,
+        "MATCH (a)--(b)--(c)--(d)--(a), (a)--(c), (d)-[e]->() RETURN a.id, sum(e.w)",
+    ):
+        assert len(check(NETWORK, text)) > 1
+    assert len(check(NETWORK, TRIANGLE, sizes="revealed")) > 1
+
+
+def test_random_queries(ask, check):
+    @settings(max_examples=25 if hasattr(ask, "slow") else 200)
+    @given(cases(), st.sampled_from(["hidden", "revealed"]))
+    def run(case, sizes):
+        check(*case, sizes=sizes)
+
+    run()
+
+
+def test_a_long_list_is_looked_up(check):
+    mixed = graph(
+        nodes("A", x=[None, *range(0, 90, 3)]),
+        nodes("B", x=[0.5, 3.0, 7.0]),
+        nodes("C", x=["w3", "w333333333333", "", None]),
+    )
+    listed = {"xs": [*range(-2, 40, 1), 0.5, *(f"w{i}" for i in range(40)), "w3333333333333"]}
+    check(mixed, "MATCH (n) RETURN n.x, n.x IN $xs, 3 IN $xs, 99 IN $xs, null IN $xs", listed)
+    check(mixed, "MATCH (n) RETURN n.x, n.x IN $xs", {"xs": [None, *range(40)]})
+
+
+def test_answers_reach_arrow_as_they_reach_python():
+    @settings(max_examples=25)
+    @given(cases(without={"whole nodes", "mixed types"}))
+    def run(case):
+        result = hg.query(*case, backend="enclave")
+        columns = [column.to_pylist() for column in result.to_arrow().columns]
+        assert list(zip(*columns, strict=True)) == result.rows
+
+    run()
+
+
+def test_ldbc_agrees_with_ladybug(ask, data):
+    pytest.importorskip("ladybug")
+    from tests.queries.support.ldbc import ladybug_answers, read_ldbc
+
+    ldbc = read_ldbc(data / "ldbc-snb")
+    for text, expected in ladybug_answers(data / "ldbc-snb").items():
+        rows = ask(ldbc, text).rows
+        assert bag(rows) == bag(expected), text
+        assert "ORDER BY" not in text or rows == expected
+
+
+def test_no_tck_scenario_is_wrong_and_the_docs_give_the_count(data):
+    def answer(*question):
+        result = hg.query(*question, backend="enclave")
+        return result.columns, result.rows
+
+    verdicts = run_tck(data / "opencypher-tck", answer)
+    page = " ".join((Path(__file__).parents[2] / "docs" / "query.md").read_text().split())
+    claim = re.search(r"Of (\d+) scenarios.*? (\d+) pass, (\d+) are refused", page)
+    assert tuple(map(int, claim.groups())) == (
+        verdicts.total(),
+        verdicts["passed"],
+        verdicts["refused"],
+    )

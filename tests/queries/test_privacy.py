@@ -1,0 +1,170 @@
+"""The host learns only the leakage report, and an analyst only the answer."""
+
+import json
+import random
+
+import numpy as np
+import pytest
+
+import hushgraph as hg
+from hushgraph.operators.table import compacted
+from hushgraph.patterns.parser import parse_query
+from hushgraph.queries.engine import answering, listing
+from hushgraph.queries.planning.shape import ask
+from hushgraph.queries.storage import encoding
+from tests.queries.support.evaluator import evaluate
+from tests.queries.support.graphs import edges, graph, network, nodes
+from tests.queries.support.tracing import traced
+from tests.support.backends import BACKENDS
+
+
+def layers(*tables):
+    kinds = zip("RST", tables, strict=True)
+    return graph(nodes("N", id=range(20)), *(edges(k, pairs, w=range(8)) for k, pairs in kinds))
+
+
+# Each has two triangles, which are also its only paths of three hops. R joined with S has 2 rows
+# in one and 38 in the other.
+_CLOSED = [[(0, 1), (3, 4)], [(1, 2), (4, 5)], [(2, 0), (5, 3)]]
+SPARSE = layers(*(own + [(6 + i, 12 + k) for i in range(6)] for k, own in enumerate(_CLOSED)))
+DENSE = layers(
+    _CLOSED[0] + [(6 + i, 12) for i in range(6)],
+    _CLOSED[1] + [(12, 13 + i) for i in range(6)],
+    _CLOSED[2] + [(19, 19)] * 6,
+)
+PATH = "MATCH (a)-[:R]->(b)-[e:S]->(c)-[:T]->(d) WHERE a.id < $x "
+TRIANGLE = "MATCH (a)-[:R]->(b)-[:S]->(c)-[:T]->(a) WHERE a.id < $x RETURN a.id, c.id"
+
+
+def both_runs(kind, text, **options):
+    """The filter keeps 4 nodes of one graph, and all 20 of the other."""
+    return [traced(kind, g, text, {"x": x}, **options) for g, x in ((SPARSE, 4), (DENSE, 99))]
+
+
+def test_the_two_graphs_have_very_different_partial_joins():
+    text = "MATCH ()-[:R]->()-[:S]->() RETURN count(*)"
+    assert [evaluate(g, text)[1] for g in (SPARSE, DENSE)] == [[(2,)], [(38,)]]
+
+
+@pytest.mark.parametrize("kind", BACKENDS)
+@pytest.mark.parametrize(
+    "text",
+    [
+        PATH + "RETURN a.id, e.w, d.id",
+        PATH + "RETURN b.id, count(*), sum(d.id), max(e.w) ORDER BY b.id DESC LIMIT 5",
+        PATH + "AND a.id <= d.id RETURN DISTINCT a.id, c.id",
+        TRIANGLE,
+    ],
+)
+def test_equal_reports_give_equal_traces(kind, text):
+    sparse, dense = both_runs(kind, text, degrees=7)
+    assert sparse.report == dense.report
+    assert sparse.trace == dense.trace
+    assert len(str(sparse.trace)) > 1000
+
+
+@pytest.mark.parametrize("kind", BACKENDS)
+def test_compacting_after_a_filter_as_the_paper_does_is_caught(kind, monkeypatch):
+    from hushgraph.operators.table import Table
+    from hushgraph.queries.engine import tables
+
+    filtered = tables.filtered
+
+    def leaky(run, rows, conditions):
+        kept = filtered(run, rows, conditions)
+        compacted(run.backend, Table(kept.valid, {}), lambda n: int(run.backend._open(n)[0]))
+        return kept
+
+    monkeypatch.setattr(tables, "filtered", leaky)
+    sparse, dense = both_runs(kind, PATH + "RETURN a.id, d.id")
+    assert sparse.report == dense.report
+    assert sparse.trace != dense.trace
+
+
+def sizes_in(run):
+    return [(leak.what, leak.value) for leak in run.report[2:]]
+
+
+def test_the_report_names_each_size_that_is_opened():
+    answer, whole = answering.ANSWER_SIZE, listing.JOIN_SIZE
+    for text, expected in (
+        (PATH + "RETURN a.id, d.id", [(answer, 2)]),
+        (PATH + "RETURN count(*)", [(answer, 1)]),
+        (PATH + "RETURN a.id, d.id LIMIT 1", [(whole, 2), (answer, 1)]),
+        (PATH + "AND a.id > d.id RETURN a.id", [(whole, 2), (answer, 0)]),
+    ):
+        assert sizes_in(traced("enclave", DENSE, text, {"x": 99})) == expected
+    [(what, size), last] = sizes_in(traced("enclave", DENSE, TRIANGLE, {"x": 99}, sizes="revealed"))
+    assert "partial join" in what and size > 0 and last == (answer, 2)
+
+
+@pytest.mark.parametrize("text", [PATH + "RETURN a.id, d.id LIMIT 1", TRIANGLE])
+def test_explain_shows_the_report_beforehand(ask, text):
+    planned, done = (ask(DENSE, text, {"x": 9}, explain=explain) for explain in (True, False))
+    assert [leak.what for leak in planned.leakage] == [leak.what for leak in done.leakage]
+
+
+def test_a_request_shows_no_literal_and_no_name_of_the_user():
+    def request(text, **parameters):
+        return json.dumps(ask(parse_query(text), parameters).request)
+
+    text = "MATCH (n:N {k: %s}) WHERE n.s STARTS WITH %s AND n.i IN $xs RETURN n.k AS %s LIMIT %d"
+    first = request(text % (7, "'a'", "a", 7), xs=[1, 2, 3])
+    second = text.replace("n.", "mole.").replace("(n", "(mole") % (-0.125, f"'{'z' * 400}'", "b", 0)
+    assert first == request(second.replace("$xs", "$ys"), ys=[2**60, 5, 5, 0.5])
+
+
+def test_one_rewired_edge_moves_the_bounds_by_no_more_than_the_noise_covers(monkeypatch):
+    drawn = []
+
+    def no_noise(epsilon, delta, sensitivity, count):
+        drawn.append(sensitivity)
+        return np.zeros(count, int)
+
+    def bounds(pairs):
+        small = network(3, pairs)
+        schema = encoding.with_degrees(small, encoding.describe(small, "hidden"), 1, 1e-6)
+        return np.array(schema.edges[0].degrees)
+
+    monkeypatch.setattr(encoding, "padding", no_noise)
+    rng, moves = random.Random(0), set()
+    for _ in range(200):
+        pairs = [(rng.randrange(3), rng.randrange(3)) for _ in range(5)]
+        moves.add(int(np.abs(bounds(pairs[1:]) - bounds(pairs[:-1])).sum()))
+    assert max(moves) == drawn[0]
+
+
+def test_the_bounds_are_noisy_and_never_too_small():
+    star = network(200, [(0, i) for i in range(1, 9)] + [(i, i + 1) for i in range(9, 199)])
+    schema = encoding.describe(star, "hidden")
+    drawn = [encoding.with_degrees(star, schema, 1, 1e-6).edges[0].degrees for _ in range(20)]
+    assert all(out >= 8 and into >= 1 for out, into in drawn)
+    assert len(set(drawn)) > 3
+
+
+def test_an_analyst_is_sent_the_answer_alone_in_a_fresh_order():
+    many = network(40, [(0, i) for i in range(40)])
+    text = "MATCH ()-[e]->(b) WHERE e.w < 30 RETURN b.id"
+    runs = [traced("shares", many, text, owner=False) for _ in range(2)]
+    present, ids = zip(*(run.columns.values() for run in runs), strict=True)
+    assert present == ([1] * 30,) * 2
+    assert ids[0] != ids[1] and sorted(ids[0]) == sorted(ids[1]) == [2**63 + i for i in range(30)]
+    assert traced("shares", many, text).columns["1"] == sorted(ids[0])
+
+
+def test_what_an_analyst_is_told_does_not_follow_from_any_size_but_the_answers():
+    text = "MATCH (a)-->(b)-->(c) WHERE a.id < c.id RETURN a.id, c.id LIMIT 1"
+    graphs = [network(n, [(i, (i + 1) % n) for i in range(n)]) for n in (5, 2000)]
+    told = {
+        owner: [traced("enclave", each, text, owner=owner).messages for each in graphs]
+        for owner in (False, True)
+    }
+    assert told[False][0] == told[False][1]
+    assert told[True][0] != told[True][1]
+
+
+def test_the_servers_refuse_a_join_that_turns_out_too_large(ask):
+    star = network(3001, [(i, 0) for i in range(1, 3001)])
+    with pytest.raises(hg.RefusedError, match=r"needs about .* the limit is 200 MB"):
+        ask(star, "MATCH (a)-->()<--(b) RETURN a.id, b.id", memory_limit="200MB")
+    assert ask(star, "MATCH (a)-->() RETURN count(*)", memory_limit="200MB").rows == [(3000,)]
