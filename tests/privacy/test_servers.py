@@ -208,6 +208,25 @@ def test_a_sort_opens_a_uniform_order(backend_type, keys, uniform):
     assert is_uniform(opened, len(keys)) == uniform
 
 
+def spare_lanes_left_in():
+    return mock.patch.object(sorting, "_without_spare_lanes", lambda plane, _: plane)
+
+
+@pytest.mark.parametrize(("variant", "clean"), [(nullcontext, True), (spare_lanes_left_in, False)])
+def test_a_sort_opens_no_bit_but_its_comparisons(variant, clean):
+    real, opened = Party.open_third, []
+
+    def recording(party, third):
+        opened.append(real(party, third))
+        return opened[-1]
+
+    with variant(), mock.patch.object(Party, "open_third", recording):
+        run("shares", lambda backend, key: backend.sort(key)[1], key=words([4, 7, 5], 3))
+    bits = np.array([np.unpackbits(plane.view(np.uint8), bitorder="little") for plane in opened])
+    assert bits.shape == (3, 256)
+    assert bits[:, 3:].any() != clean
+
+
 @pytest.mark.parametrize("shuffled", [True, False])
 def test_a_compaction_opens_a_uniform_order(shuffled):
     """A server that sees the destinations knows two of the three orders, so those stay fixed."""

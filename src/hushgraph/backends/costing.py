@@ -48,6 +48,10 @@ class Cost:
     memory: int
     seconds: float
 
+    def in_enclave(self) -> "Cost":
+        """An enclave holds one copy of each column where servers hold six, and its switches."""
+        return Cost(0, 0, self.memory // 4, self.seconds / 4)
+
 
 @contextmanager
 def costing() -> Iterator["CostingBackend"]:

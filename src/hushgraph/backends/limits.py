@@ -7,13 +7,13 @@ from hushgraph.core.text import format_bytes, format_seconds
 PATIENCE_SECONDS = 3600
 
 
-def too_large(what: str, needed: int | None, limit: int, advice: str) -> RefusedError:
+def too_large(
+    what: str, needed: int | None, limit: int, advice: str, *, enclave: bool = False
+) -> RefusedError:
     """`needed` is None where it follows from a size that the client may not learn."""
     needs = f"about {format_bytes(needed)}" if needed else "more memory than it may use"
-    return RefusedError(
-        f"{what} needs {needs} across the servers, and the limit is {format_bytes(limit)}.\n"
-        + advice
-    )
+    needs += " in the enclave" if enclave else " across the servers"
+    return RefusedError(f"{what} needs {needs}, and the limit is {format_bytes(limit)}.\n{advice}")
 
 
 def too_slow(what: str, seconds: float | None, advice: str) -> RefusedError:

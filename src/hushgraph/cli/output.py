@@ -128,6 +128,8 @@ def write_table(file: IO[bytes], result: Result) -> None:
 
 def as_text(value: Any) -> str:
     """A value as a CSV or table cell."""
+    if type(value) is int or (type(value) is float and math.isfinite(value)):
+        return str(value)
     if value is None:
         return ""
     if isinstance(value, bool):

@@ -26,7 +26,7 @@ from hushgraph.matching.request import Request, Rule, read_request
 from hushgraph.matching.spreading import spread
 from hushgraph.matching.steps import Join, Lookup, Run, Scan, Step
 from hushgraph.operators.table import Table, for_analyst
-from hushgraph.privacy.leakage import EXACT, PUBLIC
+from hushgraph.privacy.leakage import EXACT, PUBLIC, SHUFFLED
 
 _TRY_LESS = "Try --count, a smaller pattern or a larger --memory-limit."
 _TRY_REVEALED = "Try --sizes revealed (servers then learn join sizes), or a larger --epsilon."
@@ -56,9 +56,10 @@ def serve(session: Session, request: Any) -> None:
     chosen = planner.choose(question, bounds, session.memory_limit)
     shared = pool and spread(question, bounds, chosen, pool.workers, session.memory_limit)
     chosen = shared.estimate if shared else chosen
+    cost = chosen.cost.in_enclave() if _is_enclave(session) else chosen.cost
     if not asked.explain and not chosen.plan.reveals:
-        _admit(session, asked, chosen.cost, _TRY_LESS if revealed else _TRY_REVEALED)
-    session.send(_description(session, asked, question, bounds, chosen))
+        _admit(session, asked, cost, _TRY_LESS if revealed else _TRY_REVEALED)
+    session.send(_description(session, asked, question, bounds, replace(chosen, cost=cost)))
     if asked.explain:
         return
 
@@ -87,10 +88,16 @@ def serve(session: Session, request: Any) -> None:
     _deliver(session, asked, results, bounds.synopses.vertices)
 
 
+def _is_enclave(session: Session) -> bool:
+    return session.backend.parts == 1
+
+
 def _admit(session: Session, asked: Request, cost: Cost, advice: str) -> None:
     what = f"{asked.title} on this graph"
     if cost.memory > session.memory_limit:
-        raise too_large(what, cost.memory, session.memory_limit, advice)
+        raise too_large(
+            what, cost.memory, session.memory_limit, advice, enclave=_is_enclave(session)
+        )
     if cost.seconds > PATIENCE_SECONDS and not asked.yes:
         raise too_slow(what, cost.seconds, advice)
 
@@ -107,14 +114,15 @@ def _description(
     if words := session.public["name_words"]:
         leakage.append(Leak("bytes set aside for each vertex name", 8 * words, EXACT))
     if asked.explain:
-        leakage += planner.estimate(question, bounds, chosen.plan).leakage
+        opened = planner.estimate(question, bounds, chosen.plan).leakage
+        leakage += [leak for leak in opened if leak != SHUFFLED or not _is_enclave(session)]
     return {
         "plan": chosen.tree.as_json(),
         "leakage": leakage,
         "stats": {
             "seconds": round(chosen.cost.seconds, 3),
-            "rounds": chosen.cost.rounds if session.backend.parts > 1 else 0,
-            "bytes_sent": chosen.cost.bytes_sent if session.backend.parts > 1 else 0,
+            "rounds": chosen.cost.rounds,
+            "bytes_sent": chosen.cost.bytes_sent,
             "peak_memory_bytes": chosen.cost.memory,
             "upper_bound": chosen.plan.reveals,
         },
@@ -162,7 +170,8 @@ def _guarded(
         yield from revealed_results(run, chosen.plan, guard)
     except Oversized as error:
         needed = needs(error.rows).memory if session.owner else None
-        raise too_large(what, needed, session.memory_limit, _TRY_LESS) from None
+        limit, enclave = session.memory_limit, _is_enclave(session)
+        raise too_large(what, needed, limit, _TRY_LESS, enclave=enclave) from None
 
 
 def _deliver(session: Session, asked: Request, tables: Iterable[Table], vertices: int) -> None:

@@ -62,8 +62,15 @@ def _compare(party: Party, key: Sequence[Word], left: Array, right: Array) -> Ar
     same, value = np.empty((2, 2, width, plane_words(len(left))), np.uint64)
     for word, span in spans(key):
         kernels.slice_pairs(word.parts, left, right, same[:, span], value[:, span])
-    opened = party.open_third(first_difference(party, same, value))
+    opened = party.open_third(_without_spare_lanes(first_difference(party, same, value), len(left)))
     return np.unpackbits(opened.view(np.uint8), count=len(left), bitorder="little")
+
+
+def _without_spare_lanes(plane: Array, rows: int) -> Array:
+    """A plane is longer than its rows, and the rest of it may hold a comparison of real keys."""
+    plane[..., rows // 64 : rows // 64 + 1] &= np.uint64((1 << rows % 64) - 1)
+    plane[..., rows // 64 + 1 :] = 0
+    return plane
 
 
 def _reordered(word: Word, order: Array) -> Word:
