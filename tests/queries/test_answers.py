@@ -63,6 +63,15 @@ def test_random_queries(ask, check):
     run()
 
 
+def test_two_hops_that_share_a_node_are_aggregated_without_a_repeat_or_a_list(check):
+    for text in (
+        "MATCH (a)-->(b)-[e]->(c) RETURN count(*), sum(e.w), sum(a.id)",
+        "MATCH (a)-[e]->(b)<--(c) WHERE e.w > 2 AND c.id < 9 RETURN b.id, count(*), max(a.id)",
+        "MATCH (a {id: 3})--()--(c) RETURN DISTINCT c.id",
+    ):
+        assert not any("whole join" in leak.what for leak in check(NETWORK, text).leakage)
+
+
 def test_a_long_list_is_looked_up(check):
     mixed = graph(
         nodes("A", x=[None, *range(0, 90, 3)]),

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 from hushgraph.backends.costing import Cost, costing
 from hushgraph.backends.limits import PATIENCE_SECONDS, too_large, too_slow
+from hushgraph.core.errors import RefusedError
 from hushgraph.core.plan import Step
 from hushgraph.core.result import Leak
+from hushgraph.operators.expand import MOST_ROWS
 from hushgraph.privacy.leakage import SHUFFLED
 from hushgraph.queries.engine.execution import execute
 from hushgraph.queries.engine.run import Run
@@ -18,6 +20,10 @@ from hushgraph.queries.values.constants import read_slots, secret_rows
 
 # An enclave holds one copy of each column where servers hold six, and its switch settings.
 _ENCLAVE_MEMORY, _ENCLAVE_SECONDS = 1 / 4, 1 / 4
+# Most revealed sizes are below this, so that one forecast does for the whole query.
+_USUAL_ROWS = 100_000
+
+_NARROW = "Add conditions that fewer matches meet, or return an aggregate that lists no rows."
 
 
 @dataclass(frozen=True)
@@ -39,8 +45,8 @@ class Forecast:
     leakage: list[Leak]
 
 
-def forecast(job: Job, sizes: Sequence[int] = ()) -> Forecast:
-    """`sizes` are those revealed so far. The later ones are taken to be zero."""
+def forecast(job: Job, sizes: Sequence[int] = (), later: int = 0) -> Forecast:
+    """`sizes` are those revealed so far. Each of the rest is taken to be `later`."""
     with costing() as backend:
         slots = {
             source: read_slots(backend, types, backend.word(0, 64, secret_rows(types)))
@@ -48,7 +54,7 @@ def forecast(job: Job, sizes: Sequence[int] = ()) -> Forecast:
         }
 
         def on_size(so_far: Sequence[int]) -> int:
-            return sizes[len(so_far) - 1] if len(so_far) <= len(sizes) else 0
+            return sizes[len(so_far) - 1] if len(so_far) <= len(sizes) else later
 
         store = Store(backend, job.schema, None)
         run = Run(backend, store, job.plan, slots, job.owner, job.one_hop, on_size)
@@ -61,13 +67,45 @@ def forecast(job: Job, sizes: Sequence[int] = ()) -> Forecast:
     return Forecast([stage for stage in run.stages if stage.parts], cost, leakage)
 
 
-def check_limits(job: Job, cost: Cost, memory_limit: int, *, patient: bool) -> None:
-    """Refuse a job that would not fit, or that would take long without the user's consent."""
-    parts = [part for _, parts in job.plan.branches for part in parts]
-    advice = "Add conditions that fewer matches meet, or raise --memory-limit."
-    if any(join.bound for part in parts for join in part.joins):
-        advice = "Try --sizes revealed (servers then learn join sizes), or a larger --epsilon."
-    if cost.memory > memory_limit:
-        raise too_large("this query", cost.memory if job.owner else None, memory_limit, advice)
-    if cost.seconds > PATIENCE_SECONDS and not patient:
-        raise too_slow("this query", cost.seconds if job.owner else None, advice)
+class Guard:
+    """Refuses a job that would not fit, or that would take long without the user's consent.
+
+    It decides at the start, and again on any revealed size that is larger than it allowed for.
+    """
+
+    def __init__(self, job: Job, memory_limit: int, *, patient: bool) -> None:
+        self._job, self._memory_limit, self._patient = job, memory_limit, patient
+        self._allowed = 0
+        self.stages = self._admit([]).stages
+
+    def on_size(self, revealed: Sequence[int]) -> int:
+        if revealed[-1] > MOST_ROWS:
+            raise RefusedError(f"this query would list more than {MOST_ROWS:,} rows.\n{_NARROW}")
+        if revealed[-1] > self._allowed:
+            self._admit(revealed)
+        return revealed[-1]
+
+    def _admit(self, revealed: Sequence[int]) -> Forecast:
+        self._allowed = max([_USUAL_ROWS, *revealed])
+        expected = forecast(self._job, revealed, self._allowed)
+        if self._refusal(expected.cost, ""):
+            self._allowed, expected = 0, forecast(self._job, revealed)
+            if refusal := self._refusal(expected.cost, self._advice(revealed)):
+                raise refusal
+        return expected
+
+    def _advice(self, revealed: Sequence[int]) -> str:
+        parts = [part for _, parts in self._job.plan.branches for part in parts]
+        if revealed:
+            return _NARROW
+        if any(join.bound for part in parts for join in part.joins):
+            return "Try --sizes revealed (servers then learn join sizes), or a larger --epsilon."
+        return "Name labels and types, use fewer properties, or raise --memory-limit."
+
+    def _refusal(self, cost: Cost, advice: str) -> RefusedError | None:
+        owner, limit = self._job.owner, self._memory_limit
+        if cost.memory > limit:
+            return too_large("this query", cost.memory if owner else None, limit, advice)
+        if cost.seconds > PATIENCE_SECONDS and not self._patient:
+            return too_slow("this query", cost.seconds if owner else None, advice)
+        return None

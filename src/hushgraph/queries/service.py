@@ -1,16 +1,14 @@
 """The server half of a query. It plans from the shape by itself, and trusts no client's plan."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from hushgraph.backends.columns import Word
 from hushgraph.backends.session import Session
-from hushgraph.core.errors import InputError, RefusedError
-from hushgraph.operators.expand import MOST_ROWS
+from hushgraph.core.errors import InputError
 from hushgraph.patterns import syntax as s
 from hushgraph.queries.engine.execution import execute
 from hushgraph.queries.engine.run import Run
-from hushgraph.queries.forecast import Job, check_limits, forecast
+from hushgraph.queries.forecast import Guard, Job
 from hushgraph.queries.grants import check_shape, granted_literals
 from hushgraph.queries.planning.planner import make_plan
 from hushgraph.queries.planning.shape import Shape, fingerprint, read_request
@@ -18,9 +16,6 @@ from hushgraph.queries.storage.schema import Schema
 from hushgraph.queries.storage.store import Store
 from hushgraph.queries.values.constants import read_slots, secret_rows
 from hushgraph.queries.values.value import Value
-
-# A revealed size up to this adds too little to be worth costing the query again.
-_FEW_ROWS = 1000
 
 
 def authorise(rule: Any, request: Any) -> None:
@@ -48,27 +43,16 @@ def serve(session: Session, request: Any) -> None:
     sizes = options["sizes"] if session.owner else schema.sizes
     plan = make_plan(shape.query, schema, sizes)
     job = Job(shape, schema, plan, enclave, session.owner, options["one_hop"] or not session.owner)
-    expected = forecast(job)
-    check_limits(job, expected.cost, session.memory_limit, patient=options["yes"])
+    guard = Guard(job, session.memory_limit, patient=options["yes"])
     # Steps are named by their stage, since an analyst's progress may show no table's size.
-    steps = [stage.doing for stage in expected.stages for _ in stage.parts]
-
-    def on_size(revealed: Sequence[int]) -> int:
-        if revealed[-1] > MOST_ROWS:
-            raise RefusedError(
-                f"this query would list more than {MOST_ROWS:,} rows. Add conditions to it."
-            )
-        if revealed[-1] > _FEW_ROWS:
-            cost = forecast(job, revealed).cost
-            check_limits(job, cost, session.memory_limit, patient=options["yes"])
-        return revealed[-1]
+    steps = [stage.doing for stage in guard.stages for _ in stage.parts]
 
     def on_step(number: int) -> None:
         session.progress(number / len(steps), steps[number])
 
     store, slots = Store(backend, schema, session.stored), _slots(session, request, shape, secrets)
     size, outputs = execute(
-        Run(backend, store, plan, slots, job.owner, job.one_hop, on_size, on_step)
+        Run(backend, store, plan, slots, job.owner, job.one_hop, guard.on_size, on_step)
     )
     layout = [
         [

@@ -67,21 +67,21 @@ def _at_root(run: Run) -> tuple[Counter, Rows, Tally, Sums]:
 
     run.stage("match without listing")
     if isinstance(first.root, Hop):
-        forest.pass_up(first.links)
+        forest.pass_up(first)
         triplet = forest.triplets[first.root]
         run.step(f"join {triplet} with the one-hop operator", len(triplet))
         rows = triplet.rows()
         tally = forest.own(rows)
         for end in (first.root.left, first.root.right):
-            tally = counter.times(tally, forest.spread(triplet, end, forest.at(end)))
+            tally = counter.times(tally, forest.beyond(triplet, end))
     else:
         rows = node_rows(run, pattern, first.root)
         forest.tallies[first.root] = forest.own(rows)
-        forest.pass_up(first.links)
+        forest.pass_up(first)
         tally = forest.at(first.root)
     for part in others:
         assert isinstance(part.root, str)
-        forest.pass_up(part.links)
+        forest.pass_up(part)
         total = counter.total(forest.at(part.root), nodes[part.root])
         spread = {key: number.repeat(len(rows)) for key, number in total.numbers.items()}
         tally = counter.times(tally, replace(total, numbers=spread))

@@ -84,7 +84,7 @@ class _Listing:
     def __init__(self, forest: Forest, part: Part) -> None:
         self.forest, self.part = forest, part
         self.run, self.backend, counter = forest.run, forest.run.backend, forest.counter
-        forest.pass_up(part.links)
+        forest.pass_up(part)
         self._closing: dict[Hop, Word] = {}
         if isinstance(part.root, Hop):
             self._core, tally = self._cycles(part.root)
@@ -127,7 +127,7 @@ class _Listing:
         forest, triplet = self.forest, self.forest.triplets[hop]
         table = triplet.table(triplet.rows().valid, [hop.left, hop.name, hop.right])
         for node in new_ends:
-            tally = forest.spread(triplet, node, forest.at(node))
+            tally = forest.beyond(triplet, node)
             if tally.flag is not None:
                 table = keep(self.backend, table, tally.flag)
             if COUNT in tally.numbers:

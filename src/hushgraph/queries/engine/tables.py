@@ -6,6 +6,7 @@ A row that fails a condition stays, as a null row, so every table here has a pub
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate
 
 from hushgraph.backends.columns import AnyColumn, Number, Word, concatenate
 from hushgraph.operators.index import Index, build_index
@@ -104,6 +105,25 @@ class Triplet:
                 found = [a + b for a, b in zip(earlier, found, strict=True)]
             sums[table] = found
         pieces = [sums[table] for table in self.pattern.nodes[node]]
+        return [concatenate(piece) for piece in zip(*pieces, strict=True)]
+
+    def shared_with(self, other: "Triplet", node: str, numbers: Sequence[Number]) -> list[Number]:
+        """For each edge, what it adds itself to `other.gather(node, numbers)` at its own end."""
+        backend, store, pieces = self.run.backend, self.run.store, []
+        starts = list(accumulate(other._sizes, initial=0))
+        for arc, size in zip(self.hop.arcs, self._sizes, strict=True):
+            piece = [number.zeros(size) for number in numbers]
+            for rival, start in zip(other.hop.arcs, starts, strict=False):
+                if rival.table != arc.table:
+                    continue
+                rows = [number[start : start + size] for number in numbers]
+                # The two hops meet the node at opposite ends of one edge only if it is a loop.
+                if self.hop.end_at(arc, node) != other.hop.end_at(rival, node):
+                    if len(set(store.schema.edges[arc.table].ends)) > 1:
+                        continue
+                    rows = backend.mask(store.loops(arc.table), rows)
+                piece = [a + b for a, b in zip(piece, rows, strict=True)]
+            pieces.append(piece)
         return [concatenate(piece) for piece in zip(*pieces, strict=True)]
 
     def _allowed(self, arc: Arc) -> Word | None:

@@ -1,6 +1,6 @@
 """Passing tallies up the trees of a pattern, as Yannakakis's algorithm does with its semijoins."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ from hushgraph.queries.engine.run import Run
 from hushgraph.queries.engine.tables import Triplet, node_rows
 from hushgraph.queries.engine.tallies import COUNT, Counter, Tally
 from hushgraph.queries.planning.binding import Pattern
-from hushgraph.queries.planning.planner import Link
+from hushgraph.queries.planning.planner import Part
 from hushgraph.queries.values.rows import Rows
 
 # Gives the terms of the sums that are computed on the rows of one node or triplet.
@@ -32,6 +32,8 @@ class Forest:
         self.triplets = {hop: Triplet(run, pattern, hop) for hop in pattern.hops}
         self.tallies: dict[str, Tally] = {}
         self.leads_on: dict[str, Word | None] = {}
+        # A hop below a node that has a rival above it, with its tallies on its edges and summed.
+        self._aside: dict[str, tuple[Triplet, Tally, Tally]] = {}
 
     def size(self, node: str) -> int:
         return sum(self.run.store.size("n", table) for table in self.pattern.nodes[node])
@@ -44,23 +46,39 @@ class Forest:
             self.tallies[node] = self.own(node_rows(self.run, self.pattern, node))
         return self.tallies[node]
 
-    def pass_up(self, links: Sequence[Link]) -> None:
+    def pass_up(self, part: Part) -> None:
         counter = self.counter
-        for hop, parent, child in reversed(links):
-            triplet, below = self.triplets[hop], self.at(child)
+        for hop, parent, child in reversed(part.links):
+            triplet = self.triplets[hop]
+            self.at(child)
             self.run.step(f"pass counts from {child} to {parent} along {triplet}", len(triplet))
-            edges = counter.times(self.spread(triplet, child, below), self.own(triplet.rows()))
-            del below, self.tallies[child]
+            edges = counter.times(self.beyond(triplet, child), self.own(triplet.rows()))
+            del self.tallies[child]
             if not self._terms:
                 self.leads_on[hop.name] = edges.flag
-            edges = counter.settled(edges, len(triplet))
+            edges = counter.settled(counter.with_room(edges, len(triplet)), len(triplet))
+            most = edges.most * len(triplet)
+            if hop in part.avoiding and most * len(self.triplets[part.avoiding[hop]]) >> 32:
+                edges = counter.widened(edges)
             sums = triplet.gather(parent, list(edges.numbers.values()))
-            passed = dict(zip(edges.numbers, sums, strict=True))
-            self.tallies[parent] = counter.times(
-                self.at(parent), Tally(None, passed, edges.most * len(triplet))
-            )
+            passed = Tally(None, dict(zip(edges.numbers, sums, strict=True)), most)
+            if hop in part.avoiding:
+                self._aside[parent] = triplet, edges, passed
+            else:
+                self.tallies[parent] = counter.times(self.at(parent), passed)
 
-    def spread(self, triplet: Triplet, node: str, tally: Tally) -> Tally:
+    def beyond(self, triplet: Triplet, node: str) -> Tally:
+        """For each edge, the matches of the tree at one of its ends that do not use it again."""
+        tally = self._spread(triplet, node, self.at(node))
+        if node not in self._aside:
+            return tally
+        rival, edges, passed = self._aside.pop(node)
+        every = triplet.spread(node, list(passed.numbers.values()))
+        own = triplet.shared_with(rival, node, list(edges.numbers.values()))
+        others = {key: a - b for key, a, b in zip(passed.numbers, every, own, strict=True)}
+        return self.counter.times(tally, replace(passed, numbers=others))
+
+    def _spread(self, triplet: Triplet, node: str, tally: Tally) -> Tally:
         """A node's tally on each of its edges, with room to add them up.
 
         What can be done before is done on the nodes, which are usually fewer.

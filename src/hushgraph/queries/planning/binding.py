@@ -69,6 +69,7 @@ class Pattern:
         nodes: Each node variable's tables, none of them empty.
         filters: The conditions on each single node.
         checks: The conditions that only a whole match can settle.
+        rivals: The pairs of hops that could meet one relationship. Each has one of the `checks`.
         merged: For the variables that a hop of length 0 made one with another, that other.
     """
 
@@ -76,6 +77,7 @@ class Pattern:
     hops: list[Hop]
     filters: dict[str, list[s.Expression]]
     checks: list[s.Expression]
+    rivals: list[tuple[Hop, Hop]]
     merged: dict[str, str]
 
 
@@ -199,7 +201,10 @@ class _Binder:
         for condition in self.conditions:
             used = variables_in(condition := s.rewrite(condition, renamed))
             next((own for known, own in places if used <= known), checks).append(condition)
-        for a, b in combinations(self.hops, 2):
-            if a.clause == b.clause and set(a.tables) & set(b.tables):
-                checks.append(s.Comparison("<>", s.Variable(a.name), s.Variable(b.name)))
-        return Pattern(self.nodes, self.hops, filters, checks, self.merged)
+        rivals = [
+            (a, b)
+            for a, b in combinations(self.hops, 2)
+            if a.clause == b.clause and set(a.tables) & set(b.tables)
+        ]
+        checks += [s.Comparison("<>", s.Variable(a.name), s.Variable(b.name)) for a, b in rivals]
+        return Pattern(self.nodes, self.hops, filters, checks, rivals, self.merged)

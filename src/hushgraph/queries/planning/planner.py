@@ -6,7 +6,7 @@ If the core alone can then give the answer, nothing is listed.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from hushgraph.core.errors import InputError
@@ -44,12 +44,14 @@ class Part:
         links: The trees, parents first.
         joins: The rest of a cyclic core, in order.
         closing: Hops between nodes of the core, which are counted first and joined last.
+        avoiding: For a link's hop, the hop just above it, whose relationship it must not count.
     """
 
     root: str | Hop
     links: list[Link]
     joins: list[Join] = field(default_factory=list)
     closing: list[Hop] = field(default_factory=list)
+    avoiding: dict[Hop, Hop] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -189,7 +191,7 @@ class _Planner:
         """The parts, if some node or triplet can give the answer. The cheapest such comes first."""
         pattern = self.pattern
         cyclic = len(pattern.hops) > len(pattern.nodes) - len(self.components)
-        if pattern.checks or pattern.merged or cyclic:
+        if len(pattern.checks) > len(pattern.rivals) or pattern.merged or cyclic:
             return None
         places: list[tuple[str | Hop, set[str]]] = [(node, {node}) for node in pattern.nodes]
         places += [(hop, hop.variables) for hop in pattern.hops]
@@ -203,12 +205,31 @@ class _Planner:
                     at_root |= used
                 elif not any(used <= known for _, known in places):
                     return None
-        candidates = [self.rooted(root) for root, known in places if at_root <= known]
+        rooted = [self.rooted(root) for root, known in places if at_root <= known]
+        candidates = list(filter(None, map(self.without_repeats, rooted)))
         if not candidates:
             return None
         best = min(candidates, key=lambda part: self.cost(part, _GROUPING if at_root else 1))
         inside = best.root.left if isinstance(best.root, Hop) else best.root
         return [best, *(self.listed(nodes) for nodes in self.components if inside not in nodes)]
+
+    def without_repeats(self, part: Part) -> Part | None:
+        """The part, if its counts can leave out the matches that use a relationship twice.
+
+        They can if each two rivals are one above the other, and each such pair has its own node.
+        """
+        above = {link.child: link.hop for link in part.links}
+        if isinstance(part.root, Hop):
+            above |= dict.fromkeys((part.root.left, part.root.right), part.root)
+        pairs = [{a, b} for a, b in self.pattern.rivals if not (a.loop or b.loop)]
+        lower = {
+            link.parent: link.hop
+            for link in part.links
+            if {link.hop, above.get(link.parent)} in pairs
+        }
+        if len(lower) < len(self.pattern.rivals):
+            return None
+        return replace(part, avoiding={hop: above[node] for node, hop in lower.items()})
 
     def listed(self, nodes: list[str]) -> Part:
         core = list(nodes)

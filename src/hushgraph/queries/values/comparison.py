@@ -84,7 +84,8 @@ def sort_key(place: Place, value: Value) -> list[Word]:
     """Words that are equal where values are, and that order them, with nulls last."""
     if not value.variants:
         return []
-    flags, words = [], []
+    flags: list[Word] = []
+    words: list[Word] = []
     for family in _HIGHEST_FIRST:
         own = Value({k: v for k, v in value.variants.items() if k.family == family})
         if own.variants:

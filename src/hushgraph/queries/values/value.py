@@ -114,6 +114,7 @@ def stacked(values: Sequence[Value], sizes: Sequence[int]) -> Value:
     variants = {}
     for kind in dict.fromkeys(kind for value in values for kind in value.variants):
         parts = [[v.present, *v.words] if (v := x.variants.get(kind)) else [] for x in values]
+        widest = max(parts, key=len)
         flag, *words = (
             concatenate(
                 [
@@ -121,7 +122,7 @@ def stacked(values: Sequence[Value], sizes: Sequence[int]) -> Value:
                     for part, rows in zip(parts, sizes, strict=True)
                 ]
             )
-            for index, like in enumerate(max(parts, key=len))
+            for index, like in enumerate(widest)
         )
         variants[kind] = Variant(flag, tuple(words))
     return Value(variants)
