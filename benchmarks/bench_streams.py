@@ -1,4 +1,4 @@
-"""Watches on three local servers. Times leave out starting them and reading a file."""
+"""Watches on three local servers. Times leave out starting them and parsing a finished stream."""
 
 import random
 import statistics
@@ -81,7 +81,7 @@ def college(cluster, folder):
 
 def ten_windows(cluster):
     """New vertices keep appearing, so that anything kept for each of them would show."""
-    batch = WINDOW // 4
+    batch = WINDOW // 2
     edges = (
         (f"{time // WINDOW} {source}", f"{time // WINDOW} {target}", label, time)
         for source, target, label, time in generated(10 * WINDOW, 55_863, 500)
@@ -93,7 +93,7 @@ def ten_windows(cluster):
     assert watch.stats.alerts >= 10 * WINDOW // 500
     early, late = (
         [statistics.median(values) for values in zip(*part, strict=True)]
-        for part in (measured[8:16], measured[-8:])
+        for part in (measured[4:8], measured[-4:])
     )
     return Figure(
         f"ten windows of {WINDOW:,} edges in batches of {batch:,}: windows 3 and 4, then 9 and 10",

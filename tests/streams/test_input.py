@@ -178,6 +178,7 @@ def test_vertex_labels_from_a_table(threads, tmp_path, content):
     [
         ("a,b,1\nb,c,2\nc,d\nd,e,4\n", {}, "line 3"),
         ("src,dst,time\na,b,1\nb,c,soon\n", {}, "line 3"),
+        ("a b 1\nb c soon\nc d 3\n", {}, "line 2"),
         ("src,dst\na,b\n", {}, "no column of times"),
         ("src,dst,time\na,b,1\n", {"pattern": PAID}, "Name it with --label"),
         ("src,dst,time\na,b,1\n", {"pattern": "MATCH ()-[p]->() RETURN p.tim"}, "mean 'time'"),

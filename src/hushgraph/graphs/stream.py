@@ -15,9 +15,10 @@ from hushgraph.core.notes import note, warn
 from hushgraph.core.text import counted, did_you_mean
 from hushgraph.graphs.columns import choose_columns
 from hushgraph.graphs.tables import ReadOptions, Table, read_table
-from hushgraph.graphs.tables.numbers import shown
+from hushgraph.graphs.tables.numbers import is_number, shown
 from hushgraph.graphs.tables.opening import is_path
 from hushgraph.graphs.tables.options import DETECT
+from hushgraph.graphs.tables.times import is_date
 from hushgraph.graphs.tables.vocabulary import ROLE_WORDS, is_key_name, words
 
 # Times are whole numbers of this many parts of the stream's own unit, which for dates is a second.
@@ -77,10 +78,15 @@ class Reading:
         extra = [self._extra(table, name) for name in self.extra]
         free = [index for index in range(table.width) if index not in roles.values()]
         if self.needs_time and "time" not in roles:
-            raise InputError(
-                f"{table.place} has no column of times that can be recognised. Name it with "
-                "--time, or count the window in edges with --window-edges."
-            )
+            # In a short stream, one malformed time is enough to make its column look like text.
+            timely = [] if table.names else [i for i in free if _mostly_times(table, i)]
+            if len(timely) != 1:
+                raise InputError(
+                    f"{table.place} has no column of times that can be recognised. Name it with "
+                    "--time, or count the window in edges with --window-edges."
+                )
+            roles["time"] = free.pop(free.index(timely[0]))
+            note(f"{table.place}: {table.title(timely[0])} is read as the time.")
         if self.needs_label and "label" not in roles:
             if len(free) != 1 or table.names:
                 raise InputError(
@@ -102,6 +108,15 @@ class Reading:
             did_you_mean(name, names) if names else " It has no header: write p.`3` for column 3."
         )
         raise InputError(f"RETURN asks for the column {name!r}, which {table.place} lacks.{hint}")
+
+
+def is_time(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def _mostly_times(table: Table, index: int) -> bool:
+    cells = table.strings(index, _ROWS_AT_ONCE)
+    return 2 * sum(map(is_time, cells)) >= len(cells)
 
 
 class Columns(NamedTuple):
@@ -178,6 +193,8 @@ def _from_table(source: Any, reading: Reading) -> Stream:
     if listed.directed is False:
         warn(f"{table.place} is undirected. Each edge is read as running from its first end.")
     columns = reading.columns(table, listed.columns)
+    if times is None and columns.time is not None:
+        times = table.times(columns.time)
     ticks = times.ticks if times else np.arange(1, len(listed) + 1)
     parts = PARTS // times.scale if times else PARTS
     note_sorting(table.place, int((ticks[1:] < ticks[:-1]).sum()))

@@ -10,14 +10,21 @@ import numpy as np
 
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import warn
-from hushgraph.graphs.stream import PARTS, Columns, Reading, Stream, StreamEdge, note_sorting
+from hushgraph.graphs.stream import (
+    PARTS,
+    Columns,
+    Reading,
+    Stream,
+    StreamEdge,
+    is_time,
+    note_sorting,
+)
 from hushgraph.graphs.tables import Table, Time, parse_time
 from hushgraph.graphs.tables.cells import cell_text
-from hushgraph.graphs.tables.numbers import is_number, shown
+from hushgraph.graphs.tables.numbers import shown
 from hushgraph.graphs.tables.opening import place_of
 from hushgraph.graphs.tables.options import MAX_ID_BYTES
 from hushgraph.graphs.tables.table import by_position
-from hushgraph.graphs.tables.times import is_date
 
 _SHAPES = "(source, target, label, time), (source, target, time) or a dictionary"
 
@@ -170,7 +177,7 @@ def _flattened(row: Any) -> Any:
 def _positions(cells: list[str]) -> dict[str, int]:
     """The roles of a plain tuple, from 1. A label and a time may come in either order."""
     roles = {"source": 1, "target": 2}
-    timely = [is_number(cell) or is_date(cell) for cell in cells[2:4]]
+    timely = list(map(is_time, cells[2:4]))
     if timely == [True, False]:
         return roles | {"time": 3, "label": 4}
     if len(timely) == 2:
