@@ -9,7 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hushgraph as hg
-from tests.queries.support.answers import bag
+from hushgraph.api.query import _question, prepare_upload
+from hushgraph.backends.enclave import EnclaveHost
+from hushgraph.queries.client import Options, ask_host
+from tests.queries.support.answers import bag, check_answer
 from tests.queries.support.graphs import edges, graph, network, nodes
 from tests.queries.support.strategies import cases
 from tests.queries.support.tck import run_tck
@@ -70,6 +73,17 @@ def test_two_hops_that_share_a_node_are_aggregated_without_a_repeat_or_a_list(ch
         "MATCH (a {id: 3})--()--(c) RETURN DISTINCT c.id",
     ):
         assert not any("whole join" in leak.what for leak in check(NETWORK, text).leakage)
+
+
+def test_the_same_rows_come_with_the_one_hop_operator_off():
+    @settings(max_examples=15)
+    @given(cases(most_nodes=20, most_edges=12))
+    def run(case):
+        host, question = EnclaveHost.of(prepare_upload(case[0])), _question(*case[1:])
+        result = ask_host(host, question, Options(one_hop=False))
+        check_answer(*case, result.columns, result.rows)
+
+    run()
 
 
 def test_a_long_list_is_looked_up(check):

@@ -5,6 +5,7 @@ import json
 import pytest
 
 import hushgraph as hg
+from hushgraph.queries.values import constants
 from tests.queries.support.graphs import edges, graph, nodes
 from tests.support.cluster import Servers
 from tests.support.command import hushgraph
@@ -89,6 +90,21 @@ def test_two_granted_queries_of_one_shape_do_not_mix_their_literals(grant):
 def test_count_only_allows_only_counts(grant):
     with pytest.raises(hg.InputError, match="nothing but count"):
         grant(PAYEES, count_only=True)
+
+
+def test_an_overflow_that_an_analyst_could_steer_is_not_granted(grant):
+    text = "MATCH ()-[t]->() WHERE t.amount < 200 AND %s RETURN count(*)"
+    with pytest.raises(hg.InputError, match="overflow at will"):
+        grant(text % "1 + t.amount + $x > 0")
+    band = text % "t.amount >= $x AND t.amount - 1 < $x + 50"
+    assert grant(band).query(band, {"x": 101}).rows == [(2,)]
+
+
+def test_an_analyst_cannot_give_a_parameter_two_values(grant, monkeypatch):
+    band = "MATCH ()-[t]->() WHERE t.amount >= $x AND t.amount < $x + 60 RETURN count(*)"
+    bank, views = grant(band), constants._exact_views
+    monkeypatch.setattr(constants, "_exact_views", lambda x: views(x * 0 if x == 900 else x))
+    assert bank.query(band, {"x": 900}).rows == [(1,)]
 
 
 def test_an_analysts_plan_and_errors_show_no_size(grant):

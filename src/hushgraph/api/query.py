@@ -191,6 +191,7 @@ def grant_rule(
     public: Any, allow: Sequence[str], count_only: bool
 ) -> tuple[Any, Mapping[str, "Plain"]]:
     from hushgraph.patterns.parameters import parameter_names
+    from hushgraph.patterns.syntax import Parameter
     from hushgraph.queries.grants import make_rule
     from hushgraph.queries.planning.doubts import doubts
     from hushgraph.queries.planning.planner import make_plan
@@ -206,6 +207,8 @@ def grant_rule(
             warn(doubt)
         if names := ", ".join(f"${name}" for name in parameter_names(parsed)):
             warn(f"the analyst can try every value of {names}, and so learn every such answer.")
+        if isinstance(parsed.skip, Parameter) or isinstance(parsed.limit, Parameter):
+            warn("paging shows the stored order of tied rows, which groups them by their nodes.")
     return rule
 
 

@@ -18,8 +18,6 @@ from hushgraph.queries.storage.schema import Schema
 from hushgraph.queries.storage.store import Store
 from hushgraph.queries.values.constants import read_slots, secret_rows
 
-# An enclave holds one copy of each column where servers hold six, and its switch settings.
-_ENCLAVE_MEMORY, _ENCLAVE_SECONDS = 1 / 4, 1 / 4
 # Most revealed sizes are below this, so that one forecast does for the whole query.
 _USUAL_ROWS = 100_000
 
@@ -49,7 +47,12 @@ def forecast(job: Job, sizes: Sequence[int] = (), later: int = 0) -> Forecast:
     """`sizes` are those revealed so far. Each of the rest is taken to be `later`."""
     with costing() as backend:
         slots = {
-            source: read_slots(backend, types, backend.word(0, 64, secret_rows(types)))
+            source: read_slots(
+                backend,
+                types,
+                backend.word(0, 64, secret_rows(types)),
+                trusted=job.owner or source == "literals",
+            )
             for source, types in job.shape.slots.items()
         }
 
@@ -62,7 +65,7 @@ def forecast(job: Job, sizes: Sequence[int] = (), later: int = 0) -> Forecast:
     cost = backend.cost
     leakage = [leak._replace(value=None) for leak in backend.report]
     if job.enclave:
-        cost = Cost(0, 0, round(cost.memory * _ENCLAVE_MEMORY), cost.seconds * _ENCLAVE_SECONDS)
+        cost = cost.in_enclave()
         leakage = [leak for leak in leakage if leak != SHUFFLED]
     return Forecast([stage for stage in run.stages if stage.parts], cost, leakage)
 
@@ -105,7 +108,8 @@ class Guard:
     def _refusal(self, cost: Cost, advice: str) -> RefusedError | None:
         owner, limit = self._job.owner, self._memory_limit
         if cost.memory > limit:
-            return too_large("this query", cost.memory if owner else None, limit, advice)
+            needed = cost.memory if owner else None
+            return too_large("this query", needed, limit, advice, enclave=self._job.enclave)
         if cost.seconds > PATIENCE_SECONDS and not self._patient:
             return too_slow("this query", cost.seconds if owner else None, advice)
         return None

@@ -23,10 +23,23 @@ def make_rule(queries: Sequence[s.Query], count_only: bool) -> tuple[Any, dict[s
             if not isinstance(item.expression, s.Aggregate) or item.expression.function != "count":
                 problem = "--count-only allows nothing but count() in RETURN. Drop one of the two."
                 raise invalid(item.position, problem)
+        _check_arithmetic(query)
         shaped, literals = without_literals(query)
         shapes.append(fingerprint(public_form(shaped, literals)))
         secrets[f"{shapes[-1]}/{number}"] = as_secret(literals)
     return {"version": 1, "shapes": shapes}, dict(secrets)
+
+
+def _check_arithmetic(query: s.Query) -> None:
+    """An overflow fails a query even on a row that is in no match, so it must not be steerable."""
+    for part in s.walk(query):
+        inside = {type(inner) for inner in s.walk(part)} if isinstance(part, s.Arithmetic) else ()
+        if s.Parameter in inside and s.Property in inside:
+            raise invalid(
+                part.position,
+                "an analyst could make this overflow at will, and so measure values outside the "
+                "answer. Keep parameters apart from properties, as in b.time - a.time < $window.",
+            )
 
 
 def check_shape(rule: Any, request: Any) -> None:

@@ -79,5 +79,6 @@ def _slots(session: Session, request: Any, shape: Shape, secrets: Any) -> dict[s
             raise InputError(f"the shares of the query's {source} do not fit its shape.")
         if source == "literals" and not session.owner:
             secret = granted_literals(session.backend, session.granted, request, secret)
-        slots[source] = read_slots(session.backend, types, secret)
+        trusted = session.owner or source == "literals"
+        slots[source] = read_slots(session.backend, types, secret, trusted=trusted)
     return slots

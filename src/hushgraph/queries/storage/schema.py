@@ -12,6 +12,8 @@ from hushgraph.privacy.leakage import PUBLIC, private
 
 VERSION = 1
 
+_SCHEMA = "the schema, with each column's decimal places, or its longest string to a power of two"
+
 
 class Field(msgspec.Struct, frozen=True):
     """A property's type in one table.
@@ -84,7 +86,7 @@ class Schema(msgspec.Struct, frozen=True):
             if isinstance(table, EdgeTable) and table.degrees:
                 degrees[name] = list(table.degrees)
         lines = [
-            Leak("the schema: labels, types, and each property's type and width", None, PUBLIC),
+            Leak(_SCHEMA, None, PUBLIC),
             Leak("the tables' sizes", sizes if with_values else None, PUBLIC),
         ]
         if degrees:

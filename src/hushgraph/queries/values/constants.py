@@ -84,8 +84,14 @@ def secret_rows(types: Sequence[str]) -> int:
     return sum(SLOT_WORDS[name] for name in types) + 1
 
 
-def read_slots(backend: Backend, types: Sequence[str], secret: Word) -> list[Value]:
-    """The values in a column from `as_secret`."""
+def read_slots(
+    backend: Backend, types: Sequence[str], secret: Word, *, trusted: bool
+) -> list[Value]:
+    """The values in a column from `as_secret`.
+
+    Nothing ties a number's views to its own word. So unless its maker is `trusted`, a number that
+    has a word of its own is compared by that.
+    """
     values, start, always = [], 0, backend.word(1, 1)
     for name in types:
         slot = secret[start : (start := start + SLOT_WORDS[name])]
@@ -99,9 +105,8 @@ def read_slots(backend: Backend, types: Sequence[str], secret: Word) -> list[Val
                 numeral(slot) if name == "numeral" else (slot[:1].field(0, codes.width_of(name)),)
             )
         kind = Kind(name)
-        values.append(
-            Value({kind: Variant(always, words)}, slot if kind.family == "number" else None)
-        )
+        has_views = kind.family == "number" and (trusted or name == "numeral")
+        values.append(Value({kind: Variant(always, words)}, slot if has_views else None))
     return values
 
 
