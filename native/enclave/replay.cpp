@@ -125,6 +125,12 @@ void replay(const Network& network, const Bits* settings, bool backwards,
             count += inputs[last++].width;
         }
         planes.reuse(count);
+        // Mirrored rows fill the last tiles, and not the first.
+        Extent extent = network.order.mirrored ? Extent{} : Extent{0, 0};
+        for (size_t column = first; column < last; ++column) {
+            extent.filled = std::max(extent.filled, tiles_for(inputs[column].rows));
+            extent.wanted = std::max(extent.wanted, tiles_for(outputs[column].rows));
+        }
         walk(
             network, backwards, planes,
             [&](size_t tile) { planes.slice(&inputs[first], last - first, network.order, tile); },
@@ -132,7 +138,8 @@ void replay(const Network& network, const Bits* settings, bool backwards,
                 HUSH_INLINE { replay_group<decltype(shuffles)::value>(planes, settings, group); },
             [&](size_t tile) {
                 planes.unslice(&outputs[first], last - first, network.order, tile);
-            });
+            },
+            extent);
     }
 }
 

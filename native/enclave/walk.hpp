@@ -74,12 +74,20 @@ auto layer_by_layer(const Planes& planes, Step step) {
     };
 }
 
+// How many leading tiles hold anything but zeros before the first layer, and how many are read
+// after the last. Both follow from the columns' lengths, which are public.
+struct Extent {
+    size_t filled = SIZE_MAX;
+    size_t wanted = SIZE_MAX;
+};
+
 // Calls visit(group, shuffles) on each group of each pass, where `shuffles` is `Within`'s argument
 // as a type. Mark `visit`, and all that it calls, HUSH_INLINE. While a tile is in the cache anyway,
 // enter(tile) fills it before its first layer, and leave(tile) reads it after its last.
+// A group is passed over if no filled tile can have reached it, or if it can reach no wanted one.
 template <class Enter, class Visit, class Leave>
 void walk(const Network& network, bool backwards, const Planes& planes, Enter enter, Visit visit,
-          Leave leave) {
+          Leave leave, Extent extent = {}) {
     constexpr size_t kGroupBytes = 256 << 10;
     std::vector<Layer> layers = network.layers;
     if (backwards) std::reverse(layers.begin(), layers.end());
@@ -92,6 +100,12 @@ void walk(const Network& network, bool backwards, const Planes& planes, Enter en
     if (threads > 1) most = std::min(most, tiles / (4 * threads));
     auto fits = [&](size_t bits) {
         return size_t{1} << __builtin_popcountll(bits) <= std::max<size_t>(most, 2);
+    };
+
+    auto bits_of = [](const Layer* from, const Layer* to) {
+        size_t bits = 0;
+        for (; from != to; ++from) bits |= from->tile_bit();
+        return bits;
     };
 
     std::vector<Group> groups;
@@ -107,13 +121,17 @@ void walk(const Network& network, bool backwards, const Planes& planes, Enter en
         for (size_t base = 0; base < tiles; base = ((base | varying) + 1) & ~varying) {
             groups.push_back({begin, end, varying, base, tiles});
         }
+        const size_t behind = bits_of(first, begin), ahead = bits_of(end, last);
         parallel_for(groups.size(), threads, [&](size_t index) {
             const Group group = groups[index];
             if (begin == first) group.each_tile(0, enter);
-            if (use_avx2()) {
-                run_with_avx2([&]() HUSH_INLINE { visit(group, std::true_type{}); });
-            } else {
-                visit(group, std::false_type{});
+            if ((group.base & ~ahead) >= extent.wanted) return;
+            if ((group.base & ~behind) < extent.filled) {
+                if (use_avx2()) {
+                    run_with_avx2([&]() HUSH_INLINE { visit(group, std::true_type{}); });
+                } else {
+                    visit(group, std::false_type{});
+                }
             }
             if (end == last) group.each_tile(0, leave);
         });

@@ -14,13 +14,16 @@ import pickle
 import sys
 import time
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 from hushgraph._native import enclave as kernels
 from hushgraph.backends.enclave import EnclaveBackend, EnclaveHost
 from hushgraph.core import memory
 from hushgraph.matching import client as matching
+from hushgraph.matching import planner
 from hushgraph.matching import service as _matching_service  # noqa: F401
+from hushgraph.matching.fans import Oriented
 from hushgraph.queries import client as queries
 from hushgraph.queries import service as _query_service  # noqa: F401
 from tests.backends.enclave.memcheck_cases import LEAKY, SOUND, leaking
@@ -53,11 +56,16 @@ def largest(values):
     return max(values[:8].tolist(), default=0)
 
 
+def plans(hopped, question, bounds, every=planner.candidates):
+    return [p for p in every(question, bounds) if hopped is None or p.steps[0] == Oriented(hopped)]
+
+
 def job(folder, name):
     """From the sealed file to the decoded rows."""
-    sealed, request = pickle.loads((folder / f"{name}.job").read_bytes())
+    sealed, request, hopped = pickle.loads((folder / f"{name}.job").read_bytes())
     host = EnclaveHost.unseal(folder / sealed, folder / "key")
     if name.startswith("match"):
+        planner.candidates = partial(plans, hopped)
         result = matching.ask(host, request, memory_limit=1 << 30)
     else:
         result = queries.ask_host(host, request, queries.Options(memory_limit=1 << 30))

@@ -17,15 +17,20 @@ from hushgraph.matching.encoding import encode
 from tests.matching.oracle import found, occurrences
 from tests.queries.support.answers import check_answer
 
-WHEEL = [(f"v{u}", f"v{v}") for u, v in nx.wheel_graph(7).edges]
+WHEEL = [(f"v{u}", f"v{v}") for u, v in [*nx.wheel_graph(7).edges, (1, 3)]]
 
 # The pattern, the sizes, whether only to count, and the plan.
 MATCHES = {
     "match_triangle": ("triangle", "hidden", False, "auto"),
+    "match_triangle_by_hop": ("triangle", "hidden", False, "auto"),
+    "match_k4": ("k4", "hidden", False, "auto"),
+    "match_k4_by_hop": ("k4", "hidden", False, "auto"),
     "match_count": ("wedge", "hidden", True, "auto"),
     "match_square": ("square", "revealed", False, "auto"),
     "match_stars": ("triangle", "hidden", False, "stars"),
 }
+# Cliques have two plans, and these jobs are held to one of them.
+HOPPED = {name: name.endswith("by_hop") for name in MATCHES if "triangle" in name or "k4" in name}
 QUERIES = {
     "query_hops": (
         "MATCH (a {city: $city})-[s]->(b)-[t]->(c) WHERE s.amount + 1 > t.amount * 2 - 9 "
@@ -63,11 +68,11 @@ def prepare(folder):
     for name, (pattern, sizes, count, plan) in MATCHES.items():
         seal(encode(read_graph(WHEEL), sizes=sizes, **privacy).dataset, folder / name, key)
         request = matching._request(pattern, count, plan, explain=False, yes=False, names=True)
-        (folder / f"{name}.job").write_bytes(pickle.dumps((name, request)))
+        (folder / f"{name}.job").write_bytes(pickle.dumps((name, request, HOPPED.get(name))))
     query.seal(accounts()[0], folder / "accounts", key_file=key, **privacy)
     for name, text in QUERIES.items():
         question = query._question(text, _parameters(text))
-        (folder / f"{name}.job").write_bytes(pickle.dumps(("accounts", question)))
+        (folder / f"{name}.job").write_bytes(pickle.dumps(("accounts", question, None)))
 
 
 def check(name, columns, rows):

@@ -59,6 +59,22 @@ def test_a_stored_permutation_moves_rows(rows):
     assert_moves_rows(load(PlainPermutation(sources)), sources, rng)
 
 
+def test_skipping_empty_and_unwanted_tiles_loses_no_row():
+    rows, rng = 300_001, np.random.default_rng(1)
+    sources, values = rng.permutation(rows), random_values(rng, rows, 64)
+    stored, sorter = load(PlainPermutation(sources)), backend.sort(word(sources, 19))[0]
+    moves = [
+        (backend.permute, stored, sources),
+        (backend.unpermute, stored, np.argsort(sources)),
+        (backend.unpermute, sorter, sources),
+    ]
+    for given, kept in [(0, rows), (1, rows), (32_769, rows), (rows, 1), (100_000, 65_537)]:
+        padded = np.where(np.arange(rows) < given, values, 0)
+        for move, permutation, order in moves:
+            [moved] = move(permutation, [word(values[:given], 64)], kept)
+            assert np.array_equal(opened(moved), padded[order][:kept])
+
+
 @pytest.mark.parametrize("rows", range(7))
 def test_every_small_permutation_can_be_stored(rows):
     for sources in itertools.permutations(range(rows)):
