@@ -2,7 +2,9 @@
 
 Every vertex gets a random normal attribute. Errors are medians of |estimate - count| / count, over
 1,000 random ranges that hold half the vertices or more, and over several releases. The baselines
-are simulated here from the same exact counts. Pictures go to build/benchmarks/.
+are simulated here from the same exact counts and, as in the paper, may be negative. In the picture,
+a bin for each vertex has one release for each ε other than 2, so its line is rough. It goes to
+build/benchmarks/.
 """
 
 import math
@@ -23,6 +25,8 @@ from hushgraph.core.plotting import drawing
 from hushgraph.graphs.edges import read_graph
 from hushgraph.patterns import parse_pattern
 from hushgraph.releases.counting import count_cells
+from hushgraph.releases.layouts import range_index
+from hushgraph.releases.planning import node_variance
 from hushgraph.releases.sensitivity import global_sensitivity
 
 RANGES = 1000
@@ -86,6 +90,17 @@ class Setting:
         truth = self.counts[tuple(np.tile(ranges, len(releases)) if as_asked else answered)]
         covered = (rows[:, 3] <= truth) & (truth <= rows[:, 4])
         return np.median(np.abs(rows[:, 2] - truth) / np.maximum(truth, 1)), covered.mean()
+
+    def unclamped(self, release):
+        """The median error to expect with a bin for each vertex, were estimates not clamped.
+
+        A release's ranges err together, so a few releases measure their error only roughly.
+        """
+        published = release._published
+        nodes = published.precisions[0].variances[range_index(*self.wide)]
+        deviations = np.sqrt(nodes * node_variance(published.terms.scale))
+        errors = random.normal(0, deviations, (100, RANGES))
+        return np.median(np.abs(errors) / self.counts[tuple(self.wide)])
 
     def baselines(self, ranges, epsilon=EPSILON):
         """Each baseline's median error, over 20 independent draws for each range."""
@@ -153,7 +168,7 @@ def speed(setting, folder):
 
 def triangles(setting):
     ours = {
-        FULL: setting.releases(6, bins=setting.n),
+        FULL: setting.releases(10, bins=setting.n),
         PURE: setting.releases(20),
         LOCAL: setting.releases(20, delta=DELTA),
     }
@@ -165,7 +180,8 @@ def triangles(setting):
     }
     yield Figure(
         f"triangles, {FULL}",
-        f"{shown[FULL]}; {theirs[PAPER] / scores[FULL][0]:.1f} times lower than the paper's tree",
+        f"{shown[FULL]}; {theirs[PAPER] / scores[FULL][0]:.1f} times lower than the paper's tree, "
+        f"and {theirs[PAPER] / setting.unclamped(ours[FULL][0]):.1f} times by the variances alone",
         "; ".join(f"{name}: {percent(error)}" for name, error in theirs.items()),
         "10 times lower",
     )

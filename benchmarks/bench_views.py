@@ -1,10 +1,13 @@
 """Views against building the combined graph and searching or peeling it.
 
-The generated graph and its index are kept in a temporary folder. Delete the folder to measure the
-build again. HUSHGRAPH_BENCH_SCALE=0.1 runs on a graph a tenth of the size.
+The baseline of a search is the fastest one found: splice the private edges into a copy of the
+adjacency, then run this project's own pruned search on it. The copy is nearly all of its time. The
+usual way, Dijkstra's search in scipy, is reported beside it. Searches return 10 rows.
+
+The generated graph needs 3 GB of memory, and as much in the temporary folder.
+HUSHGRAPH_BENCH_SCALE=0.1 runs on a graph a tenth of the size.
 """
 
-import hashlib
 import json
 import logging
 import math
@@ -62,29 +65,11 @@ def run():
                 path = Path(folder) / "index"
                 built = in_child("build", data / name / edges, data / name / keywords, path)
                 yield from measure(name, path, built, large=False)
-    path, built = large_index()
-    yield from measure(f"power law ({VERTICES:,} vertices)", path, built, large=True)
-
-
-def large_index():
-    # Whatever decides the index's contents is part of its name, so a stale one is never used.
-    views = Path(index_module.__file__).parent
-    builders = ["columns", "index", "public", "distances/sketches", "algorithms/dense"]
-    recipe = b"".join((views / f"{name}.py").read_bytes() for name in builders)
-    folder = Path(tempfile.gettempdir()) / f"hushgraph-bench-views-{VERTICES}-{EXPONENT}"
-    folder.mkdir(exist_ok=True)
-    path = folder / f"{hashlib.sha256(recipe).hexdigest()[:12]}.index"
-    edges, keywords = folder / "edges.parquet", folder / "keywords.parquet"
-    if not keywords.exists():
-        generate(edges, keywords)
-    record = path.with_suffix(".json")
-    if record.exists() and path.exists():
-        return path, json.loads(record.read_text()) | {"cached": f" (kept in {folder})"}
-    for stale in folder.glob("*.index"):
-        stale.unlink()
-    built = in_child("build", edges, keywords, path)
-    record.write_text(json.dumps(built))
-    return path, built
+    with tempfile.TemporaryDirectory() as folder:
+        edges, keywords, path = (Path(folder) / n for n in ("e.parquet", "k.parquet", "index"))
+        in_child("generate", edges, keywords)
+        built = in_child("build", edges, keywords, path)
+        yield from measure(f"power law ({VERTICES:,} vertices)", path, built, large=True)
 
 
 def generate(edges_path, keywords_path):
@@ -104,7 +89,7 @@ def generate(edges_path, keywords_path):
 
 
 def in_child(task, *arguments):
-    """Run `build` or `attach` in a new process, so that its memory is its own."""
+    """Run a task in a new process, so that its memory is its own."""
     command = [sys.executable, "-m", "benchmarks.bench_views", task, *map(str, arguments)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
@@ -239,7 +224,7 @@ def measure(name, path, built, large):
     yield Figure(
         f"{name}: build the index",
         f"{built['seconds']:.1f} s, of which the sketches {built['sketches']:.1f} s, and "
-        f"{built['peak'] / 1e9:.2f} GB{built.get('cached', '')}; "
+        f"{built['peak'] / 1e9:.2f} GB; "
         f"{path.stat().st_size / 1e6:,.0f} MB on disk; {sketch_error(index, rng)}",
         "2,770 s for the sketches, mean error 0.3% (paper)" * large,
         "180 s and 4 GB, with mean error under 1%" * large,
@@ -289,7 +274,11 @@ def sketch_error(index, rng):
 
 
 def searches(view, combined, kind, rng):
-    """Each query is timed once, on its first run. Keywords are drawn as the paper draws them."""
+    """Each query is timed once, on its first run.
+
+    As in the paper, `nearest` draws its keyword by popularity. The others draw theirs uniformly,
+    and one of them from the private graph.
+    """
     public, private = combined.graph.public, combined.graph.private
     popularity = np.diff(public.carriers.offsets) / len(public.carriers.items)
     queries = []
@@ -299,7 +288,8 @@ def searches(view, combined, kind, rng):
             words = public.keywords.read([int(rng.choice(len(popularity), p=popularity))])
             seconds, result = timed(view.nearest, words[0], start)
         else:
-            words = public.keywords.read(rng.choice(len(popularity), 3, replace=False).tolist())
+            drawn = public.keywords.read(rng.choice(len(popularity), 3, replace=False).tolist())
+            words = list(dict.fromkeys([str(rng.choice(private.keywords)), *drawn]))[:3]
             seconds, result = timed(getattr(view, kind), words, WITHIN[kind])
         queries.append((seconds, words, start, [row[kind != "cliques"] for row in result]))
     runs = []
@@ -320,12 +310,12 @@ def describe_searches(runs):
     mean, median = statistics.mean, statistics.median
     text = (
         f"median {median(ours) * 1e3:.2f} ms, {median(fastest) / median(ours):,.0f} times the "
-        f"baseline's {median(fastest) * 1e3:.1f} ms; mean {mean(ours) * 1e3:.2f} ms, "
+        f"fastest baseline's {median(fastest) * 1e3:.1f} ms; mean {mean(ours) * 1e3:.2f} ms, "
         f"{mean(fastest) / mean(ours):,.0f} times"
     )
     if plain := [seconds for seconds in plain if seconds]:
         slower = mean(plain)
-        text += f"; by scipy's search {slower * 1e3:,.0f} ms, {slower / mean(ours):,.0f} times"
+        text += f"; {slower / mean(ours):,.0f} times scipy's mean of {slower * 1e3:,.0f} ms"
     return text
 
 
@@ -341,4 +331,5 @@ def describe_peelings(runs):
 
 if __name__ == "__main__":
     logging.getLogger("hushgraph").setLevel(logging.ERROR)
-    print(json.dumps({"build": build, "attach": attach}[sys.argv[1]](*sys.argv[2:])))
+    tasks = {"generate": generate, "build": build, "attach": attach}
+    print(json.dumps(tasks[sys.argv[1]](*sys.argv[2:])))
