@@ -87,7 +87,7 @@ class Search:
         return self._edges & edge_set(combinations(order, 2))
 
     def _starts(self) -> Iterator[Partial]:
-        cliques = [(vertex,) for vertex in self._choices(())]
+        cliques: list[tuple[int, ...]] = [(vertex,) for vertex in self._choices(())]
         while cliques := [
             (*order, vertex)
             for order in cliques
