@@ -105,7 +105,7 @@ def hosted(bank, backend):
 
 
 def measure(host, work, repeats=1, one_hop=True):
-    """The seconds and the result of the fastest run."""
+    """The seconds and the statistics of the fastest run."""
     runs = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -118,6 +118,13 @@ def measure(host, work, repeats=1, one_hop=True):
     return min(runs, key=lambda run: run[0])
 
 
+def seconds_for_tuples(host, work):
+    result = ask_host(host, ask(parse_query(work.text), work.parameters), Options())
+    start = time.perf_counter()
+    assert len(result.rows) == len(work.ends)
+    return time.perf_counter() - start
+
+
 def shown(work, seconds, stats):
     sent = f", {format_bytes(stats.bytes_sent)} sent by a server" if stats.rounds else ""
     memory = format_bytes(stats.peak_memory_bytes)
@@ -125,12 +132,12 @@ def shown(work, seconds, stats):
 
 
 def run():
-    bank, tenth = Bank(), Bank(ACCOUNTS // 10, TRANSFERS // 10)
     for backend in reversed(BACKENDS):
-        enclave = backend == "enclave"
+        # An enclave's memory is this whole process's, so the small graph comes first.
+        enclave, tenth = backend == "enclave", Bank(ACCOUNTS // 10, TRANSFERS // 10)
         with hosted(tenth, backend) as host:
             small = [measure(host, work, 3) for work in (tenth.one_hop(), tenth.two_hops())]
-        with hosted(bank, backend) as host:
+        with hosted(bank := Bank(), backend) as host:
             one, two, five = bank.one_hop(), bank.two_hops(), bank.five_hops()
             large = [measure(host, work, 3) for work in (one, two)]
             yield Figure(
@@ -152,12 +159,15 @@ def run():
                 f"the one-hop operator off, {sorting[0]:.2f} s",
                 "3 times faster",
             )
+            if not enclave:
+                extra = seconds_for_tuples(host, one)
+                yield Figure("every transfer as a Python tuple, on either", f"{extra:.2f} s more")
         for name, (quick, few), (slow, many) in zip(
             ("one hop", "two hops"), small, large, strict=True
         ):
             yield Figure(
                 f"{backend}: {name} on ten times the edges",
-                f"{slow / quick:.1f} times the time, "
-                f"{many.peak_memory_bytes / few.peak_memory_bytes:.1f} times the memory",
+                f"{slow / quick:.1f} times the time; memory from "
+                f"{format_bytes(few.peak_memory_bytes)} to {format_bytes(many.peak_memory_bytes)}",
                 target="at most 15 times the time, and linear memory",
             )

@@ -27,6 +27,7 @@ def query(text, parameters=None, source=PEOPLE, **options):
         ("MATCH (p:person)-[:lives_in]->() RETURN p.NAME", [("Ann",)], ""),
         ("MATCH (p:Persn) RETURN p.name", [], "matches nothing. Did you mean 'Person'?"),
         ("MATCH ()-[:LIVE_IN]->() RETURN count(*)", [(0,)], "Did you mean 'LIVES_IN'?"),
+        ("MATCH (x:Stock) RETURN x", [], "It has 'City', 'Person'."),
         ("MATCH (c:City) RETURN c.sise", [(None,)], "so it is null. Did you mean 'size'?"),
         ("MATCH (c:City) RETURN c.name", [(None,)], "column 23: nothing that can match here has"),
         ("MATCH (:City)-->(p:Person) RETURN p.name", [], "Check its arrows"),

@@ -5,9 +5,10 @@ Equality ignores positions, so two spellings of one expression are equal.
 
 import typing
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cache
 from typing import Any, TypeVar
 
 from hushgraph.patterns.errors import Position
@@ -223,10 +224,15 @@ class Query(Syntax):
 Part = TypeVar("Part", bound=Syntax)
 
 
+@cache
+def _members(kind: Any) -> tuple[str, ...]:
+    return tuple(member.name for member in fields(kind) if member.name != "position")
+
+
 def children(part: Syntax) -> Iterator[Syntax]:
     """The parts directly inside `part`."""
-    for member in fields(part):
-        value = getattr(part, member.name)
+    for name in _members(type(part)):
+        value = getattr(part, name)
         for child in value if type(value) is tuple else (value,):
             if isinstance(child, Syntax):
                 yield child
@@ -253,7 +259,8 @@ def rewrite(part: Part, change: Callable[[Syntax], Syntax | None]) -> Part:
             return value
         if (changed := change(value)) is not None:
             return changed
-        return replace(value, **{f.name: rewritten(getattr(value, f.name)) for f in fields(value)})
+        members = {name: rewritten(getattr(value, name)) for name in _members(type(value))}
+        return type(value)(**members, position=value.position)
 
     return rewritten(part)
 

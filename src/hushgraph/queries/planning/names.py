@@ -8,6 +8,8 @@ from hushgraph.patterns import syntax as s
 from hushgraph.queries.planning.syntax import Amount
 from hushgraph.queries.storage.schema import Schema
 
+_NAMES_SHOWN = 8
+
 
 def resolve_names(query: s.Query, schema: Schema) -> tuple[s.Query, list[str]]:
     """The query in the schema's spelling, and a warning for each name that it lacks."""
@@ -22,9 +24,7 @@ def resolve_names(query: s.Query, schema: Schema) -> tuple[s.Query, list[str]]:
             alike = [other for other in known if other.casefold() == name.casefold()]
             problem = f"{part.position}: the graph has no {noun} {name!r}"
             if not alike:
-                warnings.setdefault(
-                    (noun, name), f"{problem}, {effect}.{did_you_mean(name, known)}"
-                )
+                warnings.setdefault((noun, name), f"{problem}, {effect}.{_hint(name, known)}")
             elif len(alike) > 1:
                 warnings.setdefault((noun, name), f"{problem}. Of {alike}, {alike[0]!r} is used.")
             return alike[0] if alike else name
@@ -59,3 +59,8 @@ def resolve_names(query: s.Query, schema: Schema) -> tuple[s.Query, list[str]]:
         return None
 
     return s.rewrite(query, spelled), list(warnings.values())
+
+
+def _hint(name: str, known: list[str]) -> str:
+    shown = ", ".join(map(repr, known[:_NAMES_SHOWN])) + (", …" if known[_NAMES_SHOWN:] else ".")
+    return did_you_mean(name, known) or (f" It has {shown}" if known else "")
