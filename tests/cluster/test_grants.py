@@ -32,6 +32,12 @@ def test_an_analyst_gets_the_answer_and_no_revealed_value_or_cost(servers, folde
     }
 
 
+def test_an_analyst_cannot_move_the_memory_limit_to_measure_a_size(servers, folder, caplog):
+    ana = analyst(servers, "ana", folder, ["limit"])
+    assert ask(ana, "limit", needs=0, options={"memory_limit": 1234})[0] == 900_000_000
+    assert "no effect for an analyst" in caplog.text
+
+
 def test_an_analyst_may_do_nothing_else_whatever_their_settings_claim(servers, owner, folder):
     store(owner, "unseen", replace=True)
     analyst(servers, "ana", folder, ["squares", "echo"])

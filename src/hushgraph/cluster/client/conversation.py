@@ -11,9 +11,10 @@ from hushgraph.backends.plain import Plain
 from hushgraph.backends.session import Progress
 from hushgraph.backends.shares import dealing
 from hushgraph.cluster.client.call import Call, call
-from hushgraph.cluster.folders import PARTIES, Folder
+from hushgraph.cluster.folders import OWNER, PARTIES, Folder
 from hushgraph.cluster.wire.messages import Answer, Data, Run
 from hushgraph.core.errors import RefusedError, ServerError
+from hushgraph.core.notes import warn
 from hushgraph.core.result import Leak
 
 _OVER_SERVERS = {"rounds": max, "bytes_sent": max, "peak_memory_bytes": sum}
@@ -85,6 +86,8 @@ class ClusterHost:
         memory_limit: int | None = None,
         progress: Progress | None = None,
     ) -> Iterator[ClusterConversation]:
+        if memory_limit is not None and self.folder.holder != OWNER:
+            warn("--memory-limit has no effect for an analyst. The servers' own limit applies.")
         limit = None if memory_limit is None else min(int(memory_limit), 1 << 62)
         run = Run(new_job(), self.graph, feature, request, limit)
         with call(self.folder, run, progress) as ongoing:

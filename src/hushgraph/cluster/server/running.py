@@ -127,13 +127,15 @@ def run(state: State, client: Channel, first: Frame, entry: Entry) -> None:
         entry.request = service.describe(request.request)
     # A stream lasts for as long as its client likes, so it runs beside the queue.
     queued = request.graph is not None or request.feature != "streams"
+    # By trying limits until a query passes, an analyst could work out a revealed size.
+    limit = request.memory_limit if client.holder == OWNER else None
     with agreed(
         state,
         client,
         first,
         entry,
         queued=queued,
-        memory_limit=request.memory_limit,
+        memory_limit=limit,
         authorise=authorise,
     ) as job:
         graph = None if request.graph is None else job.load()

@@ -207,10 +207,8 @@ class Channel:
             if not self._sealed:
                 while unsealed and outgoing.pending < _CHUNK:
                     buffer = unsealed.popleft()
-                    if len(buffer) > _CHUNK:
-                        unsealed.appendleft(buffer[_CHUNK:])
-                    if buffer:
-                        self._tls.write(buffer[:_CHUNK])
+                    if buffer and (rest := buffer[self._tls.write(buffer[:_CHUNK]) :]):
+                        unsealed.appendleft(rest)
                 self._sealed = memoryview(outgoing.read())
             try:
                 self._sealed = self._sealed[self.socket.send(self._sealed) :]
