@@ -36,6 +36,7 @@ def test_help_lists_every_command_and_loads_no_heavy_library():
     listed = re.findall(r"(?m)^  ([a-z]+) ", done.stdout.partition("Questions:")[2])
     assert sorted(listed) == [module.name for module in pkgutil.iter_modules(commands.__path__)]
     assert listed[0] == "match"
+    assert done.stdout == hushgraph(status=2).stderr
     loaded = set(re.findall(r"(?m)\| +(\w+)$", done.stderr))
     assert "typer" in loaded
     assert not loaded & {"numpy", "pyarrow", "scipy", "rich", "lark", "msgspec", "cryptography"}

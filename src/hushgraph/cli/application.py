@@ -71,6 +71,21 @@ def run(arguments: list[str]) -> None:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").register(app)
+    # Typer takes longer to build all commands' options than to load, so it gets only those needed.
+    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in [name for name in names if name in arguments[:1]] or names:
+        import_module(f"{commands.__name__}.{name}").register(app)
+    if arguments in (["--help"], ["-h"], ["--version"]):
+        _keep_only_summaries(app)
     app(arguments, prog_name="hushgraph")
+
+
+def _keep_only_summaries(app: typer.Typer) -> None:
+    for command in app.registered_commands:
+        assert command.callback
+        command.name = command.name or command.callback.__name__
+        command.help = command.help or command.callback.__doc__
+        command.callback = lambda: None
+    for group in app.registered_groups:
+        assert group.typer_instance
+        _keep_only_summaries(group.typer_instance)
