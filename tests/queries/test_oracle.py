@@ -79,7 +79,7 @@ def test_random_cases_cover_the_language_and_the_odd_graphs():
     rng = random.Random(0)
     kinds = {type(p) for _ in range(80) for p in syntax.walk(parse_query(random_query(rng)[0]))}
     every = {*syntax.Syntax.__subclasses__(), *syntax.Expression.__subclasses__()}
-    assert kinds == every - {syntax.Expression}
+    assert kinds == {k for k in every - {syntax.Expression} if k.__module__ == syntax.__name__}
     assert not any("WHERE" in random_query(rng, FEATURES)[0] for _ in range(20))
     odd = Counter()
     for graph in (random_graph(rng) for _ in range(30)):

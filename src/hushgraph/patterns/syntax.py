@@ -224,9 +224,11 @@ class Query(Syntax):
 Part = TypeVar("Part", bound=Syntax)
 
 
-@cache
-def _members(kind: Any) -> tuple[str, ...]:
+def _member_names(kind: type[Syntax]) -> tuple[str, ...]:
     return tuple(member.name for member in fields(kind) if member.name != "position")
+
+
+_members: Callable[[Any], tuple[str, ...]] = cache(_member_names)
 
 
 def children(part: Syntax) -> Iterator[Syntax]:
