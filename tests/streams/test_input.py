@@ -125,6 +125,12 @@ def test_a_quiet_stream_still_alerts(threads, hide_volume):
         next(watch)
 
 
+def test_a_live_clock_does_not_take_milliseconds_for_seconds(threads):
+    edges = iter([("a", "b", 1_700_000_000_000)])
+    with pytest.raises(hg.InputError, match="Give --window a duration"):
+        list(hg.watch(edges, BACK, window=3_600_000, hide_volume=True, cluster=threads))
+
+
 def test_hidden_volume_keeps_its_clock_through_silence(threads, caplog):
     """The second edge is slower to come than its time says, and its partner has gone by then."""
     resume = threading.Event()

@@ -21,6 +21,7 @@ LABELS_AGAIN = "label tests of the stored batches, after a restart"
 STORED = "which batches each server has stored"
 
 _CLASSES = "which pattern edges, in joining order, accept each class"
+_WITH_CLASSES = "differentially private together with the classes' rows, within their ε and δ"
 _ADDED_UP = (EDGES, DELETIONS)
 
 
@@ -65,11 +66,12 @@ def of_watch(sizes: Sequence[int], accepts: Array) -> list[Leak]:
 
 
 def of_batch(
-    rows: int, deletions: int, held: int, hidden: tuple[float, float] | None
+    rows: int, deletions: int, held: int, hidden: tuple[float, float] | None, classes: int
 ) -> list[Leak]:
     """What a batch shows by being sent. `hidden` is the (ε, δ) of a hidden volume."""
+    volume = EXACT if hidden is None else private(*hidden) if classes == 1 else _WITH_CLASSES
     return [
-        Leak(EDGES, rows, private(*hidden) if hidden else EXACT),
+        Leak(EDGES, rows, volume),
         *([Leak(DELETIONS, deletions, EXACT)] if deletions else []),
         Leak(HELD, held, PUBLIC if hidden else EXACT),
     ]

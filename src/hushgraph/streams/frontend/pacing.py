@@ -5,7 +5,6 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice
 from math import ceil
 from typing import NamedTuple
@@ -66,7 +65,7 @@ class Pacer:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._arrived: queue.Queue[Event | BaseException | None] = queue.Queue(_READ_AHEAD)
+        self._arrived: queue.SimpleQueue[Event | BaseException | None] = queue.SimpleQueue()
         self._asked: deque[Deletion] = deque()
         self._reader: threading.Thread | None = None
         self._stopped = self._ended = False
@@ -153,15 +152,16 @@ class Pacer:
         period = interval.amount / PARTS if interval else max(1.0, seconds / _PERIODS)
         note(f"a batch goes out every {format_seconds(period)}.")
         # The batch is closed early, so that the time it takes to make does not show its size.
-        lead, due, unit = min(period / 4, 1.0), time.monotonic(), None
+        lead, due = min(period / 4, 1.0), time.monotonic()
+        hold, unchecked = ceil(seconds / period) + _SPARE_PERIODS, window.unit == "own"
         while not self._ended:
             due += period * max(1, ceil((time.monotonic() + lead - due) / period))
             events = self._deletions()
             while time.monotonic() < due - lead and (event := self._next(due - lead)):
                 events.append(event)
-                if unit is None and window.unit == "own" and isinstance(event, StreamEdge):
-                    unit = per_second(event) or 1
-            hold = ceil(seconds / (unit or 1) / period) + _SPARE_PERIODS
+                if unchecked and isinstance(event, StreamEdge):
+                    _require_seconds(event)
+                    unchecked = False
             yield Parcel(events, hold, due=0.0 if self._ended else due)
 
     def _next(self, deadline: float) -> Event | None:
@@ -188,6 +188,16 @@ class Pacer:
             self._hand_over(None)
 
     def _hand_over(self, item: Event | BaseException | None) -> None:
-        while not self._stopped:
-            with suppress(queue.Full):
-                return self._arrived.put(item, timeout=_POLL_SECONDS)
+        # A bounded `queue.Queue` would take longer over each edge than parsing it does.
+        while self._arrived.qsize() >= _READ_AHEAD and not self._stopped:
+            time.sleep(_POLL_SECONDS)
+        self._arrived.put(item)
+
+
+def _require_seconds(first: StreamEdge) -> None:
+    """The clock has started by now, and changing it would show that an edge has come."""
+    if (per_second(first) or 1) > 1:
+        raise InputError(
+            "--hide-volume takes a bare --window on a live stream for seconds, and these times "
+            "have a finer unit. Give --window a duration, such as 1h."
+        )

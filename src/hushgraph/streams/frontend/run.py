@@ -130,7 +130,9 @@ class FrontEnd:
         settings = self._settings
         hidden = (settings.epsilon, settings.delta) if settings.hide_volume else None
         held = batch.number - batch.oldest + 1
-        leaks = leakage.of_batch(batch.rows, len(batch.deletions), held, hidden)
+        leaks = leakage.of_batch(
+            batch.rows, len(batch.deletions), held, hidden, len(self.plan.classes)
+        )
         leaks += leakage.by_step(reply.leakage)
         self.summary.add(leaks)
         self.timeline.add(batch.edges, alerts)
