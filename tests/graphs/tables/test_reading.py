@@ -185,6 +185,13 @@ def test_a_table_that_cannot_fit_in_memory_is_refused(tmp_path, monkeypatch):
         read_edges(saved(tmp_path, "*Vertices 5000\n*Edges\n1 2\n"))
 
 
+@pytest.mark.parametrize("lines", [3, 4, 9])
+def test_a_pipe_is_read_to_its_end_in_chunks(monkeypatch, lines):
+    monkeypatch.setattr(opening, "_KEPT_UNMEASURED", 16)
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(b"1,2\n" * lines)))
+    assert rows(read_table("-")) == [("1", "2")] * lines
+
+
 def test_a_dictionary_counts_at_its_decoded_size(tmp_path, monkeypatch):
     monkeypatch.setattr(opening, "MAX_DECOMPRESSED_BYTES", 100_000)
     column = pa.DictionaryArray.from_arrays([0] * 1000 + [None], ["x" * 1000])

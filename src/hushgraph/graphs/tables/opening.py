@@ -139,14 +139,17 @@ def read_content(source: Any) -> Content:
 
 def _read_what_fits(file: IO[bytes], place: str) -> bytes:
     """A pipe does not tell its size, so it is checked as it grows."""
+    size = 0
     with suppress(OSError):
-        if size := os.fstat(file.fileno()).st_size:
-            memory.check_room(2 * size, f"reading {place}", _LESS)
-            return file.read()
-    chunks: list[bytes] = []
-    while chunk := file.read(_KEPT_UNMEASURED):
-        chunks.append(chunk)
+        size = os.fstat(file.fileno()).st_size
+    if size:
+        memory.check_room(2 * size, f"reading {place}", _LESS)
+        return file.read()
+    chunks = [file.read(_KEPT_UNMEASURED)]
+    # Reading on after a short chunk would make a terminal wait for a second Ctrl-D.
+    while len(chunks[-1]) == _KEPT_UNMEASURED:
         check_text(place, sum(map(len, chunks)), lambda: 0)
+        chunks.append(file.read(_KEPT_UNMEASURED))
     return b"".join(chunks)
 
 
