@@ -30,7 +30,7 @@ class StreamEdge(NamedTuple):
     """
     Attributes:
         time: In `PARTS`. Where the stream has no times, the edge's position.
-        date: The time as it was written, if it is a date.
+        date: Whether the time was written as a date.
         values: The cells of `Reading.extra`.
         line: Where a live stream had it.
     """
@@ -39,14 +39,18 @@ class StreamEdge(NamedTuple):
     target: str
     label: str
     time: int
-    date: str
+    date: bool
     values: tuple[str, ...]
     line: int
 
     def shown_time(self) -> str | int | float | Decimal:
-        """A date as it was written, or a number in the plainest type that holds it."""
-        if self.date or not self.time % PARTS:
-            return self.date or self.time // PARTS
+        """A date as ISO text in UTC, or a number in the plainest type that holds it."""
+        whole, fraction = divmod(self.time, PARTS)
+        if self.date:
+            date = str(np.datetime64(whole, "s")).replace("T", " ")
+            return f"{date}.{fraction:018}".rstrip("0").rstrip(".")
+        if not fraction:
+            return whole
         exact = Decimal(f"{self.time}e-18")
         if Decimal(repr(nearest := float(exact))) == exact:
             return nearest
@@ -199,13 +203,13 @@ def _from_table(source: Any, reading: Reading) -> Stream:
     parts = PARTS // times.scale if times else PARTS
     note_sorting(table.place, int((ticks[1:] < ticks[:-1]).sum()))
     order = np.argsort(ticks, kind="stable")
-    dates = columns.time if times and times.kind == "date" else None
-    texts = [None if i is None else table.text(i) for i in (columns.label, dates, *columns.extra)]
+    dates = times is not None and times.kind == "date"
+    texts = [None if i is None else table.text(i) for i in (columns.label, *columns.extra)]
 
     def edges() -> Iterator[StreamEdge]:
         for start in range(0, len(order), _ROWS_AT_ONCE):
             rows = order[start : start + _ROWS_AT_ONCE]
-            labels, written, *extra = (
+            labels, *extra = (
                 [""] * len(rows) if text is None else arrays.take(text, rows).to_pylist()
                 for text in texts
             )
@@ -215,7 +219,7 @@ def _from_table(source: Any, reading: Reading) -> Stream:
                 map(listed.names.__getitem__, listed.targets[rows].tolist()),
                 labels,
                 [tick * parts for tick in ticks[rows].tolist()],
-                written,
+                [dates] * len(rows),
                 zip(*extra, strict=True) if extra else [()] * len(rows),
                 (rows + 1).tolist(),
             )

@@ -50,20 +50,20 @@ class _Parser:
         values = tuple(map(cells.__getitem__, columns.extra))
         return StreamEdge(source, target, label, time, date, values, line)
 
-    def _time(self, cells: Sequence[str]) -> tuple[int, str]:
+    def _time(self, cells: Sequence[str]) -> tuple[int, bool]:
         if self._columns.time is None:
             self._count += 1
-            return self._count * PARTS, ""
+            return self._count * PARTS, False
         text = cells[self._columns.time]
         if self._dates is False and len(text) < 20 and text.isascii() and text.isdigit():
-            return int(text) * PARTS, ""
+            return int(text) * PARTS, False
         value, kind = self._parse(text)
         if self._dates is None:
             self._dates = kind == "date"
         if self._dates != (kind == "date"):
             others = "dates" if self._dates else "numbers"
             raise InputError(f"{shown(text)} is a {kind}, and the times before it are {others}.")
-        return value.numerator * PARTS // value.denominator, text if self._dates else ""
+        return value.numerator * PARTS // value.denominator, self._dates
 
 
 def from_lines(source: Any, reading: Reading, follow: bool) -> Stream:
