@@ -4,7 +4,7 @@ from hushgraph.backends.columns import Word, concatenate
 from hushgraph.backends.protocol import Backend
 from hushgraph.operators.table import Table
 from hushgraph.streams.messages import TIME_BITS
-from hushgraph.streams.server.flags import all_of, blocks
+from hushgraph.streams.server.flags import all_of
 from hushgraph.streams.server.hidden import HiddenPattern
 
 OF_EACH_EDGE = ("source", "target", "serial", "time")
@@ -69,7 +69,7 @@ def _compare(
     ]
     left, right = (concatenate(side) for side in zip(*compared, strict=True))
     clear = free.zeros(padded)
-    return blocks(backend.less([clear, left, clear], [free, right, loose]), rows)
+    return backend.less([clear, left, clear], [free, right, loose]).blocks(padded // rows)
 
 
 def _same_structure(backend: Backend, joined: Table, pattern: HiddenPattern, edge: int) -> Word:

@@ -4,10 +4,6 @@ from hushgraph.backends.columns import Word, concatenate
 from hushgraph.backends.protocol import Backend
 
 
-def blocks(column: Word, rows: int) -> list[Word]:
-    return [column[start : start + rows] for start in range(0, len(column), rows)]
-
-
 def all_of(backend: Backend, flags: Word, rows: int) -> Word:
     """The AND of the blocks of `rows` flags."""
     while (count := len(flags) // rows) > 1:

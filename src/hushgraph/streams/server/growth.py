@@ -7,7 +7,6 @@ them are `old`.
 """
 
 from collections.abc import Callable
-from functools import reduce
 
 from hushgraph.backends.columns import Word, pack
 from hushgraph.backends.protocol import Backend
@@ -15,7 +14,6 @@ from hushgraph.operators.table import Table, keep, stack
 from hushgraph.streams import leakage
 from hushgraph.streams.server import sizes
 from hushgraph.streams.server.checks import OF_EACH_EDGE, checked, earlier
-from hushgraph.streams.server.flags import blocks
 from hushgraph.streams.server.hidden import HiddenPattern
 from hushgraph.streams.server.pairing import KEY, pairs
 from hushgraph.streams.server.window import Snapshot
@@ -84,7 +82,7 @@ def _join(
     inputs = len(partial) + len(edges)
     make_room(memory_for(inputs, edge + 1))
     selectors = pattern.earlier("selector", edge).stretched(edges["source"].width)
-    bound = [selector.total() for selector in blocks(selectors, 2 * edge)]
+    bound = [selector.total() for selector in selectors.blocks(2)]
     products, *own_ends = backend.both_each(
         [
             (selectors.repeat(len(partial)), earlier(partial, edge, "source", "target").tile(2)),
@@ -92,10 +90,7 @@ def _join(
             (bound[1], edges["target"]),
         ]
     )
-    ends = [
-        reduce(Word.plus, blocks(half, len(partial)))
-        for half in blocks(products, len(products) // 2)
-    ]
+    ends = [half.folded(2 * edge) for half in products.blocks(2)]
     del products
 
     def size(exceeded: Word) -> int:
