@@ -31,9 +31,10 @@ from hushgraph.backends.tuning import CHUNK_ROWS, LONG_COLUMN, pivots_for, radix
 from hushgraph.privacy.leakage import SHUFFLED
 
 # Seconds for three servers that share two cores, fitted to benchmarks/bench_matching.py.
-_SECONDS_PER_BYTE = 1.0e-8
-_SECONDS_PER_ROUND = 2.0e-4
-_SECONDS_PER_ROW_MOVED = 2.0e-8
+_SECONDS_TO_START = 0.12
+_SECONDS_PER_BYTE = 1.5e-8
+_SECONDS_PER_ROUND = 4.0e-4
+_SECONDS_PER_ROW_MOVED = 3.0e-8
 _IDLE_SERVER_BYTES = 55_000_000
 # The allocator keeps freed arrays for reuse, so a server holds more than its live columns.
 _HELD_PER_LIVE_BYTE = 1.35
@@ -78,7 +79,8 @@ class CostingBackend(Backend):
     @property
     def cost(self) -> Cost:
         seconds = (
-            sum(self._sent) / 3 * _SECONDS_PER_BYTE
+            _SECONDS_TO_START
+            + sum(self._sent) / 3 * _SECONDS_PER_BYTE
             + self._rounds * _SECONDS_PER_ROUND
             + self._moved * _SECONDS_PER_ROW_MOVED
         )
@@ -141,6 +143,7 @@ class CostingBackend(Backend):
     def equal(self, left: Key, right: Key) -> Word:
         rows, width = _extent(left, right)
         self._spend(-(-rows // CHUNK_ROWS) * (width - 1).bit_length(), (width - 1) * _plane(rows))
+        self._moved += rows // 2
         self._scratch(_packed_bytes(left, right, rows))
         return self.word(0, 1, rows)
 

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from html import escape
+from importlib.util import find_spec
 from itertools import islice
 from typing import Any, NamedTuple
 
+from hushgraph.core.errors import InputError
 from hushgraph.core.text import counted, printable
 
 _NOTEBOOK_ROWS = 50
@@ -86,6 +88,8 @@ class Result:
 
     def to_pandas(self) -> Any:
         """The rows as a `pandas.DataFrame`."""
+        if find_spec("pandas") is None:
+            raise InputError("to_pandas needs pandas. Install it with: pip install pandas")
         return self.to_arrow().to_pandas(integer_object_nulls=True)
 
 

@@ -17,6 +17,8 @@ from hushgraph.patterns.symmetry import order_conditions, stabiliser_chain
 
 _BEAM = 8
 _FINALISTS = 3
+# A finalist whose rough cost is this many times the best one's is not worth an exact costing.
+_OUTCLASSED = 20
 # The rough cost of a row that is sorted, that a join puts out, and that is compacted.
 _SORTED, _JOINED, _COMPACTED = 400, 200, 30
 
@@ -60,7 +62,7 @@ class Search:
             for partial in grown:
                 distinct.setdefault((frozenset(partial.order), partial.rows, partial.cost), partial)
             beam = list(distinct.values())[:_BEAM]
-        return beam[:_FINALISTS]
+        return [p for p in beam[:_FINALISTS] if p.cost <= _OUTCLASSED * beam[0].cost]
 
     def _chain_order(self, order: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(dict.fromkeys(self._fixed + order))
