@@ -3,6 +3,7 @@
 Nearly nothing is imported before `main` runs, so that an early Ctrl-C prints no traceback either.
 """
 
+import gc
 import io
 import os
 import sys
@@ -11,10 +12,13 @@ from hushgraph.core.errors import HushgraphError, InputError, RefusedError
 
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
+# Imports make many objects and no garbage, so the usual 700 would only slow the start.
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 def main() -> None:
     """Run the command line, and turn errors into a short message and an exit status."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     debug = len(arguments) < len(sys.argv[1:])
     try:
