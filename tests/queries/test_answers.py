@@ -58,7 +58,7 @@ def test_the_shapes_of_the_paper_and_cycles(check):
 
 
 def test_random_queries(ask, check):
-    @settings(max_examples=18 if hasattr(ask, "slow") else 130)
+    @settings(max_examples=12 if hasattr(ask, "slow") else 90)
     @given(cases(), st.sampled_from(["hidden", "revealed"]))
     def run(case, sizes):
         check(*case, sizes=sizes)

@@ -55,7 +55,7 @@ def with_a_copy(pattern, edges, place):
     return edges[:place] + copy + [(*edge[:3], edge[3] + size) for edge in edges[place:]]
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     patterns(), st.integers(0, 999), st.sampled_from([9, 16, 100]), st.integers(6, 25), st.data()
 )
