@@ -124,8 +124,9 @@ def test_sort_is_stable(kind, rows, widths, seed):
     check_sort(kind, rows, widths, seed)
 
 
-def test_sort_of_a_long_column(kind):
-    check_sort(kind, CHUNK_ROWS + 9000, [9], 0)
+@pytest.mark.parametrize("rows", [LONG_COLUMN, CHUNK_ROWS + 9000])
+def test_sort_of_a_long_column(kind, rows):
+    check_sort(kind, rows, [9], 0)
 
 
 @few

@@ -27,7 +27,7 @@ from hushgraph.backends.columns import (
 from hushgraph.backends.plain import Plain, PlainPermutation, PlainWord
 from hushgraph.backends.protocol import Backend, Key, Permutation, key_words
 from hushgraph.backends.session import Secret
-from hushgraph.backends.tuning import CHUNK_ROWS, LONG_COLUMN, pivots_for, radix_for
+from hushgraph.backends.tuning import CHUNK_ROWS, LONG_COLUMN, pivots_for, radix_for, sample_for
 from hushgraph.privacy.leakage import SHUFFLED
 
 # Seconds for three servers that share two cores, fitted to benchmarks/bench_matching.py.
@@ -304,13 +304,21 @@ def _quicksort(rows: int, width: int) -> tuple[int, int, int]:
     """The expected rounds, bytes and comparisons of a quicksort.
 
     With one pivot, the level at which a row is placed is close to normal, with mean and variance
-    near 2 ln n. A level with more pivots goes as far as several with one.
+    near 2 ln n. A level with more pivots goes as far as several with one, and the even splits
+    around a sorted sample go as far as one level with all of it as pivots.
     """
     if rows < 2:
         return 0, 0, 0
     mean = max(1.0, 2 * math.log(rows) - 2.85)
     spread = math.sqrt(2 * max(1.0, 2 * math.log(rows) - 3.7))
     depth, rounds, size, compared = 0.0, 0, 0, 0
+    if sample := sample_for(rows):
+        rounds, size, compared = _quicksort(sample, width)
+        levels, (level_rounds, level_size) = sample.bit_length(), _comparisons(rows, width, 2)
+        rounds, size = rounds + levels * level_rounds, size + levels * level_size
+        compared += levels * rows
+        depth = 2 * math.log(sample) - 0.85
+        spread = math.sqrt(2 * (mean - depth))
     unsorted = rows
     while unsorted > 2 or not compared:
         run = max(3 + 10 * unsorted / rows, rows * math.exp(-0.45 * depth)) if depth else rows

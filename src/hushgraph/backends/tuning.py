@@ -17,3 +17,10 @@ def radix_for(rows: int) -> int:
 
 def pivots_for(unsorted_rows: int) -> int:
     return max(1, LEVEL_COMPARISONS // unsorted_rows)
+
+
+def sample_for(rows: int) -> int:
+    """The rows that a quicksort sorts first, so that its top levels split evenly: 2^k - 1."""
+    if rows < LONG_COLUMN:
+        return 0
+    return 255 if rows < CHUNK_ROWS else (1 << rows.bit_length() - 7) - 1

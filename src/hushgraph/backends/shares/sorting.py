@@ -16,14 +16,14 @@ from hushgraph.backends.shares import shuffling
 from hushgraph.backends.shares.comparison import first_difference
 from hushgraph.backends.shares.party import Party
 from hushgraph.backends.shares.planes import plane_words, spans
-from hushgraph.backends.tuning import CHUNK_ROWS, pivots_for
+from hushgraph.backends.tuning import CHUNK_ROWS, LONG_COLUMN, pivots_for, sample_for
 
 # Long keys are put in the current order every few levels, so that reading them stays in the cache.
 _LEVELS_IN_PLACE = 4
 
 
 def sort_distinct(party: Party, key: Sequence[Word]) -> tuple[Permutation, list[Word]]:
-    """Cost: about 1.3 n log n comparisons. Reveals: a uniform permutation."""
+    """Cost: 1.1 to 1.3 n log n comparisons. Reveals: a uniform permutation."""
     rows = len(key[0])
     shuffle = shuffling.fresh(party, party.next_lead(), rows)
     order, ordered = quicksort(party, shuffling.move(party, shuffle, key, rows, backwards=False))
@@ -34,6 +34,9 @@ def quicksort(party: Party, key: list[Word]) -> tuple[Array, list[Word]]:
     """The public order that sorts shuffled, distinct keys, and the sorted keys."""
     rows = len(key[0])
     origin, order = np.arange(rows, dtype=np.uint32), np.arange(rows, dtype=np.uint32)
+    if sample := sample_for(rows):
+        # A run's pivot is its first row, and a split keeps the order within each side.
+        order[:sample] = _medians_first(quicksort(party, [word[:sample] for word in key])[0])
     runs = np.array([0, rows] if rows > 1 else [], np.uint32)
     level = 0
     while len(runs):
@@ -50,11 +53,17 @@ def quicksort(party: Party, key: list[Word]) -> tuple[Array, list[Word]]:
         runs = remaining[: kernels.split_runs(order, runs, pivots, below, remaining)].copy()
         level += 1
         if not len(runs) or (
-            level % _LEVELS_IN_PLACE == 0 and unsorted > max(CHUNK_ROWS, rows / 2)
+            level % _LEVELS_IN_PLACE == 0 and unsorted > max(LONG_COLUMN, rows / 2)
         ):
             key[:] = [_reordered(word, order) for word in key]
             origin, order = shuffling.gathered(origin, order), np.arange(rows, dtype=np.uint32)
     return origin, key
+
+
+def _medians_first(ascending: Array) -> Array:
+    """The median of 2^k - 1 rows, then the two quartiles, and so on."""
+    ranks = np.arange(1, len(ascending) + 1)
+    return ascending[np.argsort(-(ranks & -ranks), kind="stable")]
 
 
 def _compare(party: Party, key: Sequence[Word], left: Array, right: Array) -> Array:
