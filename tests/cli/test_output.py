@@ -27,11 +27,23 @@ def written(path, result=RESULT):
     return path
 
 
-@given(st.lists(st.lists(st.text(), min_size=1, max_size=3), max_size=4))
-def test_csv_reads_back_exactly(rows):
+def through_csv(rows):
     file = io.BytesIO()
     output.write_csv(file, rows)
-    assert list(csv.reader(io.StringIO(file.getvalue().decode(), newline=""))) == rows
+    return list(csv.reader(io.StringIO(file.getvalue().decode(), newline="")))
+
+
+@given(st.integers(1, 3), st.data())
+def test_csv_reads_back_exactly(width, data):
+    rows = data.draw(st.lists(st.lists(st.text(), min_size=width, max_size=width), max_size=4))
+    assert through_csv(rows) == rows
+
+
+def test_a_cell_is_written_the_same_whatever_its_column_holds():
+    values = ["x\ry", 7, 0.1, float("inf"), True, None]
+    texts = ["x\ry", "7", "0.1", "Infinity", "true", ""]
+    assert through_csv([values] * 5000) == [texts] * 5000
+    assert through_csv(zip(values)) == [[text] for text in texts]
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".parquet", ".xlsx"])

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,6 +19,7 @@ from hushgraph.core.errors import InputError
 from hushgraph.core.result import Result
 from hushgraph.core.text import counted, printable
 
+_ROWS_AT_ONCE = 4096
 _BY_SUFFIX = {
     ".csv": Format.csv,
     ".json": Format.json,
@@ -106,11 +108,25 @@ def write_csv(file: IO[bytes], rows: Iterable[Sequence[Any]]) -> None:
         plain = csv.writer(text, lineterminator="\n")
         # The csv module quotes a carriage return only when its own lines end in one.
         quoted = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
-        for row in rows:
-            cells = [value if type(value) is str else as_text(value) for value in row]
-            (quoted if "\r" in "".join(cells) else plain).writerow(cells)
+        remaining = iter(rows)
+        while batch := list(islice(remaining, _ROWS_AT_ONCE)):
+            columns = list(map(_as_texts, zip(*batch, strict=True)))
+            if any("\r" in "".join(column) for column in columns):
+                for cells in zip(*columns, strict=True):
+                    (quoted if "\r" in "".join(cells) else plain).writerow(cells)
+            else:
+                plain.writerows(zip(*columns, strict=True))
     finally:
         text.detach()
+
+
+def _as_texts(values: Sequence[Any]) -> Sequence[str]:
+    """`as_text` of each value, without calling it for the commonest columns."""
+    kinds = set(map(type, values))
+    if kinds == {str}:
+        return values
+    simple = kinds == {int} or (kinds == {float} and all(map(math.isfinite, values)))
+    return list(map(str if simple else as_text, values))
 
 
 def write_table(file: IO[bytes], result: Result) -> None:
