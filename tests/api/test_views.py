@@ -57,3 +57,13 @@ def test_the_index_never_replaces_its_input(tmp_path):
     with pytest.raises(hg.InputError, match="overwrite an input"):
         hg.PublicIndex.build(edges, edges)
     assert edges.read_text() == "1,2\n"
+
+
+def test_a_keyword_never_takes_the_name_of_another_column():
+    view = hg.PublicIndex.build([("a", "b")], keywords={"a": ["total"], "b": ["root"]}).attach()
+    assert view.cliques(["total", "root"], 1).to_arrow().to_pylist() == [
+        {"total": 1, "total_": "a", "root": "b"}
+    ]
+    assert view.trees(["root"], 0).to_arrow().to_pylist() == [
+        {"root": "b", "total": 0, "root_": "b", "root_distance": 0}
+    ]

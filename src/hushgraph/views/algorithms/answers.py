@@ -10,6 +10,16 @@ from hushgraph.core.result import Result
 from hushgraph.views.combined import CombinedGraph
 
 
+def _distinct(columns: Sequence[str]) -> list[str]:
+    """A keyword may be spelled like another column, such as `total`."""
+    names: list[str] = []
+    for name in columns:
+        while name in names:
+            name += "_"
+        names.append(name)
+    return names
+
+
 class Answers(Result):
     """A result that also knows which of its columns hold vertices, so that it can be drawn.
 
@@ -30,7 +40,8 @@ class Answers(Result):
         links: Sequence[tuple[int, int]] = (),
         start: str | None = None,
     ) -> None:
-        super().__init__(columns, list(zip(*rows, strict=True)) or [()] * len(columns), (), stats)
+        values = list(zip(*rows, strict=True)) or [()] * len(columns)
+        super().__init__(_distinct(columns), values, (), stats)
         self.title, self.links, self.start = title, links, start
 
     def plot(self, path: str | PathLike[str]) -> None:
