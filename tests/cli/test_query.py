@@ -42,6 +42,19 @@ def test_a_sealed_graph_needs_its_key_and_every_byte(payments, tmp_path):
     assert not hushgraph(*asked, "--key-file", key, status=2).stdout
 
 
+@pytest.mark.parametrize("source", ["graph", "graph/graph.toml"])
+def test_no_output_replaces_a_table_that_a_manifest_names(payments, tmp_path, source):
+    (tmp_path / "graph").mkdir()
+    (tmp_path / "graph/graph.toml").write_text('[[edges]]\nfile = "../pay*.csv"\n')
+    before, counting = payments.read_text(), "MATCH ()-->() RETURN count(*)"
+    for command in (("query", source, counting), ("seal", source, "--key-file", "key")):
+        refused = hushgraph(*command, "-o", payments, status=2, cwd=tmp_path)
+        assert "would overwrite an input" in refused.stderr
+    assert payments.read_text() == before
+    hushgraph("query", source, counting, "--backend", "enclave", "-o", "n.csv", cwd=tmp_path)
+    assert (tmp_path / "n.csv").read_text().split()[1] == "4"
+
+
 def test_explain_draws_the_plan_and_a_query_past_the_limit_is_refused(payments, tmp_path):
     asked = ("query", payments, TRIANGLE, "--param", "who=ann")
     plan = hushgraph(*asked, "--explain", "--plot", tmp_path / "plan.svg").stdout

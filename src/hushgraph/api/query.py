@@ -120,10 +120,11 @@ def seal(
     The other arguments are as for `query`.
     """
     from hushgraph.backends import enclave
+    from hushgraph.graphs.property.sources import named_files
 
     if _is_sealed(graph):
         raise InputError(f"{graph} is already sealed. Seal the tables that it was made from.")
-    path = check_destination(output, graph, key_file)
+    path = check_destination(output, graph, key_file, *named_files(graph))
     dataset = prepare_upload(
         graph,
         sizes=sizes,

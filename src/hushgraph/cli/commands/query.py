@@ -74,7 +74,12 @@ def query(
     from hushgraph.cli.progress import progress_bar
     from hushgraph.queries.planning.assignments import read_assignments
 
-    chosen = choose_format(output, form, None if cluster else graph, key_file)
+    inputs: list[Any] = [key_file]
+    if output and not cluster:
+        from hushgraph.graphs.property.sources import named_files
+
+        inputs += [graph, *named_files(graph)]
+    chosen = choose_format(output, form, *inputs)
     if plot:
         from hushgraph.core.plotting import check_plot
 

@@ -42,10 +42,7 @@ def load(entry: Entry, folder: Path, options: ReadOptions) -> Loaded:
         if called := entry.name or getattr(entry, "type", None) or getattr(entry, "labels", None):
             table.place += f" for {called!r}"
         return Loaded(entry, table, entry.name, [])
-    names = entry.file or str(entry.table)
-    files = [
-        p for name in ([names] if isinstance(names, str) else names) for p in _find(folder, name)
-    ]
+    files = files_of(entry, folder)
     header_file = folder / entry.header_file if entry.header_file else None
     if header_file:
         head = read_table(header_file, options, expect_header=True)
@@ -54,6 +51,14 @@ def load(entry: Entry, folder: Path, options: ReadOptions) -> Loaded:
     else:
         pieces = [read_table(file, options, expect_header=headed) for file in files]
     return Loaded(entry, _join(pieces), entry.name or table_name(files[0]), files, header_file)
+
+
+def files_of(entry: Entry, folder: Path) -> list[Path]:
+    """The files that hold a table's rows. A data frame has none."""
+    names = entry.file or ([str(entry.table)] if isinstance(entry.table, str | Path) else [])
+    return [
+        p for name in ([names] if isinstance(names, str) else names) for p in _find(folder, name)
+    ]
 
 
 def _find(folder: Path, name: str) -> list[Path]:

@@ -18,7 +18,7 @@ from hushgraph.graphs.property.entries import (
 )
 from hushgraph.graphs.property.fields import END, ID, START
 from hushgraph.graphs.property.folders import list_tables, table_name
-from hushgraph.graphs.property.loading import Loaded, load
+from hushgraph.graphs.property.loading import Loaded, files_of, load
 from hushgraph.graphs.property.parts import DEFAULT_LABEL, Parts
 from hushgraph.graphs.property.roles import assign_roles
 from hushgraph.graphs.tables import ReadOptions, Table
@@ -55,14 +55,30 @@ def _entries(source: Any) -> tuple[list[Entry], Path] | None:
             return [Entry(table=table, name=str(name)) for name, table in source.items()], Path()
     if not isinstance(source, str | Path):
         return None
+    path = _located(source)
+    if source and path.is_dir():
+        return list_tables(path), path
+    return (read_manifest(path), path.parent) if path.suffix.lower() == ".toml" else None
+
+
+def _located(source: str | Path) -> Path:
+    """The source's path, or for a folder with a graph.toml, that file's."""
     path = Path(source)
     path = path.expanduser() if str(path).startswith("~/") else path
-    if source and path.is_dir():
-        # `inspect FOLDER --manifest > FOLDER/graph.toml` finds that file there, and still empty.
-        if not ((path / "graph.toml").is_file() and (path / "graph.toml").stat().st_size):
-            return list_tables(path), path
-        path /= "graph.toml"
-    return (read_manifest(path), path.parent) if path.suffix.lower() == ".toml" else None
+    inside = path / "graph.toml"
+    # `inspect FOLDER --manifest > FOLDER/graph.toml` finds that file there, and still empty.
+    return (
+        inside if source and path.is_dir() and inside.is_file() and inside.stat().st_size else path
+    )
+
+
+def named_files(source: Any) -> list[Path]:
+    """The files that a graph.toml or a dictionary of tables names, which no output may replace."""
+    if isinstance(source, str | Path) and _located(source).is_dir():
+        return []
+    entries, folder = _entries(source) or ([], Path())
+    headers = [folder / entry.header_file for entry in entries if entry.header_file]
+    return headers + [file for entry in entries for file in files_of(entry, folder)]
 
 
 def _is_table(value: Any) -> bool:
