@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := CMakeLists.txt $(wildcard native/*.hpp native/*/*)
+MEMCHECK := tests/backends/enclave/test_constant_time.py
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo test constant-time lint bench clean
 
 # Where Python may not write bytecode, every server would otherwise compile the source again.
 install: .venv/installed
@@ -19,8 +20,12 @@ demo: install
 docs/ring.png: examples/fraud_ring.py | install
 	$(BIN)/python $< $@
 
+# OpenBLAS's idle threads would spin for a moment in every process that a test starts.
 test: install
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --ignore $(MEMCHECK)
+
+constant-time: install
+	$(BIN)/pytest -q $(MEMCHECK)
 
 lint: install
 	$(BIN)/ruff check .
