@@ -5,7 +5,8 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import ExitStack, suppress
+from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -16,14 +17,23 @@ from tests.support.command import COMMAND
 REPOSITORY = Path(__file__).parents[2]
 # Short enough for a test to wait out, and long enough for a healthy server on a busy machine.
 QUICK = {"silence": 0.5, "answer": 4, "greeting": 4}
-# Below the ports that the system hands out by itself.
-WORKER_PORTS = range(21700, 21800)
+# Each parallel test process has its own block of ports. They lie below those that the system hands
+# out by itself, since any process could be given one of those while a server is starting or down.
+_FIRST_PORT = 22000 + 300 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 32)
+WORKER_PORTS = range(_FIRST_PORT, _FIRST_PORT + 100)
+_SERVER_PORTS = deque(range(_FIRST_PORT + 100, _FIRST_PORT + 300))
 
 
 def free_ports(count):
-    with ExitStack() as stack:
-        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [port.getsockname()[1] for port in held]
+    """Ports that nothing listens on, taken in turn so that a stopped server keeps its own."""
+    ports = []
+    for _ in range(len(_SERVER_PORTS)):
+        _SERVER_PORTS.rotate(-1)
+        with suppress(OSError), socket.create_server(("127.0.0.1", _SERVER_PORTS[-1])):
+            ports.append(_SERVER_PORTS[-1])
+        if len(ports) == count:
+            return ports
+    raise OSError(f"fewer than {count} ports from {min(_SERVER_PORTS)} on are free")
 
 
 def wait_until(condition, seconds=60):
