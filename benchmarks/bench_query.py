@@ -17,7 +17,7 @@ from hushgraph.api.query import prepare_upload
 from hushgraph.core.text import format_bytes
 from hushgraph.patterns.parser import parse_query
 from hushgraph.queries.client import Options, ask_host
-from hushgraph.queries.planning.shape import ask
+from hushgraph.values.shape import ask
 
 ACCOUNTS, TRANSFERS = 200_000, 1_000_000
 # The size of the peer's answer to two hops.

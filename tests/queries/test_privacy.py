@@ -11,7 +11,7 @@ from hushgraph.backends.enclave import EnclaveHost
 from hushgraph.operators.table import compacted
 from hushgraph.patterns.parser import parse_query
 from hushgraph.queries.client import Options, ask_host
-from hushgraph.queries.planning.shape import ask
+from hushgraph.values.shape import ask
 from tests.queries.support.evaluator import evaluate
 from tests.queries.support.graphs import edges, graph, network, nodes
 from tests.queries.support.reports import ANSWER_SIZE, JOIN_SIZE

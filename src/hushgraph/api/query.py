@@ -29,10 +29,10 @@ from hushgraph.queries import client
 from hushgraph.queries.client import Options, ask_host
 from hushgraph.queries.grants import cautions, make_rule
 from hushgraph.queries.planning.query import bind_query
-from hushgraph.queries.planning.shape import Question, ask
 from hushgraph.storage import encoding as owner
 from hushgraph.storage.bounds import with_bounds
 from hushgraph.storage.schema import Schema
+from hushgraph.values.shape import Question, ask
 
 _EPSILON, _DELTA = 2.0, 1e-6
 

@@ -26,11 +26,11 @@ from hushgraph.queries.grants import may_give_null
 from hushgraph.queries.planning.kinds import Typing
 from hushgraph.queries.planning.parameters import Declared, declare
 from hushgraph.queries.planning.query import BoundQuery, bind_query
-from hushgraph.queries.planning.shape import Question
 from hushgraph.queries.planning.warnings import warnings_for
 from hushgraph.queries.remedies import admission_for
 from hushgraph.queries.roles import roles_of
 from hushgraph.storage.schema import Schema
+from hushgraph.values.shape import Question
 from hushgraph.values.slots import SlotTypes, literal_secrets
 from hushgraph.values.syntax import Amount, entity_variables
 

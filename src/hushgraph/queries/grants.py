@@ -23,15 +23,15 @@ from hushgraph.queries.planning.compilation import ANSWER_SIZE
 from hushgraph.queries.planning.disclosure import named_part
 from hushgraph.queries.planning.kinds import Typing
 from hushgraph.queries.planning.query import BoundQuery, bind_query
-from hushgraph.queries.planning.shape import (
+from hushgraph.queries.planning.warnings import warnings_for
+from hushgraph.storage.schema import Schema
+from hushgraph.values.shape import (
     fingerprint,
     public_form,
     read_request,
     shape_of,
     without_literals,
 )
-from hushgraph.queries.planning.warnings import warnings_for
-from hushgraph.storage.schema import Schema
 from hushgraph.values.slots import SlotTypes, literal_secrets
 from hushgraph.values.syntax import Slot, can_fail, has_public_bounds
 

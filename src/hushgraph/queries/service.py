@@ -21,10 +21,10 @@ from hushgraph.queries.planning.disclosure import named_part
 from hushgraph.queries.planning.kinds import Typing
 from hushgraph.queries.planning.parameters import slot_types
 from hushgraph.queries.planning.query import BoundQuery, bind_query
-from hushgraph.queries.planning.shape import QueryShape, fingerprint, read_request
 from hushgraph.queries.remedies import admission_for
 from hushgraph.storage.schema import Schema
 from hushgraph.values.answers import flattened
+from hushgraph.values.shape import QueryShape, fingerprint, read_request
 from hushgraph.values.slots import SlotTypes
 
 # A query that takes fewer seconds than this gains less from workers than Dask adds.

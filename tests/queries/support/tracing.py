@@ -17,8 +17,8 @@ from hushgraph.queries.decoding import decode_answer
 from hushgraph.queries.grants import make_rule
 from hushgraph.queries.planning.disclosure import named_part
 from hushgraph.queries.planning.query import bind_query
-from hushgraph.queries.planning.shape import ask
 from hushgraph.storage import encoding
+from hushgraph.values.shape import ask
 from tests.support.backends import Tracing, run
 
 _CHECK = "check: "

@@ -15,7 +15,6 @@ from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import Position, invalid
 from hushgraph.patterns.times import in_utc, read_duration, read_time
 from hushgraph.queries.planning.kinds import Typing
-from hushgraph.queries.planning.shape import Argument, QueryShape, Use
 from hushgraph.queries.planning.warnings import HOW_TO_WRITE
 from hushgraph.values.constants import (
     FOR_COMPUTING,
@@ -27,6 +26,7 @@ from hushgraph.values.constants import (
 )
 from hushgraph.values.list_constants import list_constant, parts_of
 from hushgraph.values.list_parameters import ListType, encode_list, padded_length
+from hushgraph.values.shape import Argument, QueryShape, Use
 from hushgraph.values.slots import SlotType, as_secret
 
 # What a client tells the servers of each parameter: its type's name, or a list's length.

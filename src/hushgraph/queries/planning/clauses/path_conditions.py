@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from hushgraph.patterns import syntax as s
-from hushgraph.queries.planning.forms.rewriting import bottom_up, substituted
+from hushgraph.values.rewriting import bottom_up, substituted
 from hushgraph.values.syntax import Let, can_fail_on_data, subqueries_in, variables_in
 
 

@@ -29,9 +29,9 @@ from hushgraph.queries.planning.clauses.pieces import (
 )
 from hushgraph.queries.planning.compilation import Compilation
 from hushgraph.queries.planning.forms.normal_form import all_of
-from hushgraph.queries.planning.forms.rewriting import substituted
 from hushgraph.queries.planning.matches.binding import MOST_HOPS_IN_A_RANGE
 from hushgraph.queries.planning.stages import Later, Stage
+from hushgraph.values.rewriting import substituted
 from hushgraph.values.syntax import mentioned, variables_in
 
 # What is needed of a range's paths: their ends, their least length, one shortest, or each.

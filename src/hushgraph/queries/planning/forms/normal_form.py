@@ -12,13 +12,13 @@ from typing import Any
 
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import unsupported
-from hushgraph.queries.planning.forms.rewriting import (
+from hushgraph.queries.planning.forms.statistics import from_lists
+from hushgraph.values.rewriting import (
     bottom_up,
     in_patterns,
     simplified,
     substituted,
 )
-from hushgraph.queries.planning.forms.statistics import from_lists
 from hushgraph.values.syntax import (
     Amount,
     Fact,

@@ -15,9 +15,9 @@ from math import prod
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import Position, unsupported
 from hushgraph.queries.planning.domains import Domains
-from hushgraph.queries.planning.forms.rewriting import substituted
 from hushgraph.storage.one_hop import Arc, EdgeSet
 from hushgraph.storage.schema import Schema
+from hushgraph.values.rewriting import substituted
 from hushgraph.values.syntax import Domain, Fact, PathOf, can_fail_on_data, variables_in
 
 MOST_HOPS_IN_A_RANGE = 16

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from hushgraph.patterns import syntax as s
-from hushgraph.queries.planning.forms.rewriting import substituted
 from hushgraph.queries.planning.matches.binding import BoundPattern, Hop, connected
 from hushgraph.storage.schema import Schema
+from hushgraph.values.rewriting import substituted
 from hushgraph.values.syntax import can_fail_on_data, subqueries_in, variables_in
 
 
