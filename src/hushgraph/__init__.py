@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from hushgraph.api.cluster import Cluster as Cluster
     from hushgraph.api.cluster import StoredGraph as StoredGraph
     from hushgraph.api.cluster import connect as connect
+    from hushgraph.api.cluster import create_identity as create_identity
     from hushgraph.api.cluster import init_cluster as init_cluster
+    from hushgraph.api.cluster import join_cluster as join_cluster
     from hushgraph.api.cluster import local_cluster as local_cluster
     from hushgraph.api.cluster import serve as serve
     from hushgraph.api.inspect import inspect as inspect
@@ -36,7 +38,16 @@ if TYPE_CHECKING:
 # Loaded on first use, so that a command pays only for the feature that it runs.
 _HOMES = {
     "api.budgets": ("budget", "set_budget"),
-    "api.cluster": ("Cluster", "StoredGraph", "connect", "init_cluster", "local_cluster", "serve"),
+    "api.cluster": (
+        "Cluster",
+        "StoredGraph",
+        "connect",
+        "create_identity",
+        "init_cluster",
+        "join_cluster",
+        "local_cluster",
+        "serve",
+    ),
     "api.inspect": ("inspect",),
     "api.matching": ("match",),
     "api.query": ("query",),

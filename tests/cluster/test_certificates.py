@@ -115,7 +115,7 @@ def test_settings_may_be_saved_by_any_editor(copy, encoding):
     [
         ({"memory": "8GB"}, "unknown field `memory`"),
         ({"timeouts": {"answer": 0}}, "timeouts.answer"),
-        ({"format": 2}, "newer hushgraph"),
+        ({"format": 3}, "newer hushgraph"),
         ({"servers": ["127.0.0.1:1", "127.0.0.1:2"]}, "three servers"),
         ({"servers": ["127.0.0.1", "127.0.0.1:2", "127.0.0.1:3"]}, "not an address"),
     ],

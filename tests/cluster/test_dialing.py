@@ -4,7 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from hushgraph.cluster.folders import Address
+from hushgraph.cluster.names import Address
 from hushgraph.cluster.wire.dialing import connect, listen_on
 from tests.cluster.asking import SQUARES, squares
 from tests.support.cluster import free_ports

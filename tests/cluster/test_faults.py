@@ -163,7 +163,7 @@ def test_nothing_less_than_mutual_tls_1_3_is_accepted(servers, flaw):
 @pytest.mark.parametrize(
     ("environment", "message"),
     [
-        ({"TINY_PROTOCOL": "1"}, r"server 2 \S+ speaks protocol version 1, and this side speaks 3"),
+        ({"TINY_PROTOCOL": "1"}, r"server 2 \S+ speaks protocol version 1, and this side speaks 4"),
         ({"TINY_RELEASE": "9.9"}, "server 2 runs another release"),
     ],
     ids=["protocol", "release"],

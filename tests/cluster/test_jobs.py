@@ -10,7 +10,8 @@ from hushgraph.backends.plain import Dataset, PlainBits, PlainIntegers
 from hushgraph.backends.shares.dealing import split_with_seeds
 from hushgraph.cluster.client.call import Call, call
 from hushgraph.cluster.client.conversation import ClusterConversation, new_job
-from hushgraph.cluster.folders import PARTIES, Folder
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.dialing import dial
 from hushgraph.cluster.wire.messages import Data, RunService, SeededData, Upload

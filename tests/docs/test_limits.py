@@ -7,7 +7,7 @@ from importlib import import_module
 
 import pytest
 
-from hushgraph.cluster.folders import OWNER, Holder
+from hushgraph.cluster.names import OWNER, Holder
 from hushgraph.cluster.server.job import header_limit
 from tests.docs.pages import ROOT
 

@@ -112,10 +112,13 @@ class Servers:
 
     def __init__(self, root, *, timeouts=None, command=COMMAND, ports=None):
         self.root = Path(root)
-        self.owner = self.root / "owner"
         self.ports = ports or free_ports(3)
         self.command = command
         self.processes, self.flags, self.environment = {}, {}, {}
+        self._provision(timeouts)
+
+    def _provision(self, timeouts):
+        self.owner = self.root / "owner"
         addresses = [f"127.0.0.1:{port}" for port in self.ports]
         if not self.owner.exists():
             hg.init_cluster(self.root, addresses)
@@ -202,3 +205,49 @@ class Servers:
     def _signal(self, kind, numbers):
         for number in numbers or self.processes:
             self.processes[number].send_signal(kind)
+
+
+class JoinedServers(Servers):
+    """A cluster of independent parties, each with a folder of its name under `root`.
+
+    Attributes:
+        owners: The names of the owners whose cards `join` uses.
+    """
+
+    def __init__(self, root, owners=("north", "south", "west"), **options):
+        self.owners = list(owners)
+        super().__init__(root, **options)
+
+    def _provision(self, timeouts):
+        self._timeouts = timeouts or {}
+        for number, port in enumerate(self.ports, 1):
+            self.identity(f"server{number}", server=f"127.0.0.1:{port}")
+        for name in self.owners:
+            self.identity(name)
+        self.join(*self.members)
+        for number in (1, 2, 3):
+            configure(self.folder(number), worker_ports=[WORKER_PORTS[0], WORKER_PORTS[-1]])
+
+    @property
+    def members(self):
+        return ["server1", "server2", "server3", *self.owners]
+
+    def card(self, folder):
+        return self.root / folder / "card.pem"
+
+    def identity(self, folder, *, name=None, **options):
+        return hg.create_identity(self.root / folder, name=name or folder, **options)
+
+    def join(self, *folders):
+        for folder in folders:
+            hg.join_cluster(self.root / folder, map(self.card, self.members))
+            configure(self.root / folder, timeouts=self._timeouts)
+
+    def analyst(self, folder, **options):
+        """Make an analyst who has no grant yet, and return the card."""
+        card = self.identity(folder, **options)
+        self.join(folder)
+        return card
+
+    def connect(self, folder, **options):
+        return hg.connect(self.root / folder, **options)

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 from hushgraph.api.cluster import Cluster
 from hushgraph.backends.shares import dealing
-from hushgraph.cluster.folders import OWNER
+from hushgraph.cluster.names import OWNER
 from tests.support.backends import Tracing, join_exported, on_three
 
 

@@ -2,15 +2,16 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from hushgraph.api.hosts import PathLike, is_property_graph, limit_in_bytes
-from hushgraph.cluster.folders import OWNER, Folder, checked_name, parse_servers
+from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.local import LocalServers
+from hushgraph.cluster.names import checked_name, parse_address, parse_servers
 from hushgraph.cluster.workers.options import checked_scheduler, checked_workers
 from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.core.memory import limited
@@ -40,6 +41,36 @@ def init_cluster(
     from hushgraph.cluster.provision import create_cluster
 
     create_cluster(Path(folder).expanduser(), parse_servers(servers), days)
+
+
+def create_identity(
+    folder: PathLike, *, name: str, server: str | None = None, replace: bool = False
+) -> Path:
+    """Make a party's own key in `folder`, and return the path of the card that it hands out.
+
+    Args:
+        server: For a server, the address such as "host1:7101" at which everybody reaches it.
+        replace: Change the key of a folder that has one. Everybody must then join again.
+    """
+    from hushgraph.cluster import joining
+
+    address = None if server is None else parse_address(server)
+    return joining.create_identity(Path(folder).expanduser(), name, address, bool(replace))
+
+
+def join_cluster(
+    folder: PathLike, cards: Iterable[PathLike], *, security: str = "semi-honest"
+) -> str:
+    """Make an identity's folder part of a cluster, and return the fingerprint that all compare.
+
+    Args:
+        cards: Those of the three servers and of the owners, in any order. A folder whose own card
+            is not among them is an analyst's.
+    """
+    from hushgraph.cluster import joining
+
+    listed = [cards] if isinstance(cards, str | Path) else cards
+    return joining.join(Path(folder).expanduser(), [Path(card) for card in listed], security)
 
 
 def serve(
@@ -240,13 +271,16 @@ class Cluster:
         *,
         graph: str,
         allow: str | Sequence[str],
-        output: PathLike,
+        output: PathLike | None = None,
+        card: PathLike | None = None,
         count_only: bool = False,
         expires: str | timedelta | None = "30d",
-    ) -> Path:
-        """Let an analyst search one graph, and write the folder that they connect with.
+    ) -> Path | None:
+        """Let an analyst or another owner search one graph. Returns the folder `output`.
 
         Args:
+            output: In a cluster from `init_cluster`, the folder to write for the analyst.
+            card: In a joined cluster, the analyst's card. An owner needs none.
             allow: The patterns, or for a property graph the queries, that they may run.
             count_only: They get the number of answers, and no rows.
             expires: A duration such as "12h", or "never".
@@ -256,7 +290,7 @@ class Cluster:
         allowed = [allow] if isinstance(allow, str) else list(allow)
         if not allowed:
             raise InputError("a grant needs something to allow. Add --allow PATTERN.")
-        folder, until = Path(output).expanduser(), _expiry(expires)
+        folder, until = None if output is None else Path(output).expanduser(), _expiry(expires)
         replaced = managing.grant(
             self._folder,
             checked_name(analyst, "an analyst"),
@@ -264,11 +298,14 @@ class Cluster:
             until,
             folder,
             lambda kind, public: _api_of(kind).grant_rule(public, allowed, count_only),
+            None if card is None else Path(card),
         )
         if replaced:
-            warn(f"this replaces the earlier grant to {analyst!r}, whose folder no longer works.")
+            stale = ", whose folder no longer works" if folder else ""
+            warn(f"this replaces the earlier grant to {analyst!r}{stale}.")
         end = until and time.strftime("until %Y-%m-%d %H:%M UTC", time.gmtime(until))
-        note(f"granted {end or 'until it is revoked'}. Give {folder} to {analyst!r} alone.")
+        handing = f" Give {folder} to {analyst!r} alone." if folder else ""
+        note(f"granted {end or 'until it is revoked'}.{handing}")
         return folder
 
     def revoke(self, analyst: str) -> None:
@@ -339,7 +376,7 @@ class Cluster:
 
     def _require_owner(self, action: str) -> None:
         """Saves reading a graph in vain. The servers check for themselves."""
-        if self._folder.holder != OWNER:
+        if self._folder.holder.role != "owner":
             raise RefusedError(f"{self._folder.holder} may not {action}. Use the owner's folder.")
 
     def _store(self, name: str, dataset: "Dataset", replace: bool = False) -> tuple[float, float]:

@@ -53,7 +53,7 @@ def inspect(
 
 def _uploaded(name: Any, cluster: "PathLike | Cluster") -> list[str]:
     from hushgraph.api.cluster import Cluster, connect
-    from hushgraph.cluster.client.inspecting import describe_upload
+    from hushgraph.api.uploads import describe_upload
 
     opened = cluster if isinstance(cluster, Cluster) else connect(cluster)
     return describe_upload(opened._folder, opened.graph(name).name)

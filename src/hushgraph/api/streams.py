@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from hushgraph.api.cluster import Cluster, _local_cluster, connect
 from hushgraph.api.hosts import PathLike, limit_in_bytes
-from hushgraph.cluster.folders import checked_name
+from hushgraph.cluster.names import checked_name
 from hushgraph.core.errors import InputError
 from hushgraph.core.memory import limited
 from hushgraph.core.notes import collecting, note, warn

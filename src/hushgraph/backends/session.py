@@ -54,7 +54,7 @@ class Session(Protocol):
         public: The stored dataset's public part, or None if the job names no dataset.
         stored: The stored dataset's secrets. They may be read-only.
         granted: The secrets that the owner stored with the client's grant.
-        owner: Whether the client is the owner. Nobody else may be told a revealed size, nor
+        owner: Whether the client owns the data. Nobody else may be told a revealed size, nor
             anything that follows from one, in a message, in progress or in an error.
         enclave: Whether the job runs in an enclave, whose columns must never reach a disk.
         memory_limit: The bytes that the job may use, over all servers. They all have this value.
@@ -97,6 +97,9 @@ class Service(Protocol):
 
     A service whose jobs last indefinitely also has `supersedes(request, earlier)`, which says
     whether a new job replaces a running one. Its jobs do not wait in the server's queue.
+
+    A service for a kind of upload also has `inspect(public, rule)`, which gives what a client may
+    know of a dataset under the `rule` of its grant. For the dataset's owner the rule is None.
     """
 
     def authorise(self, rule: Any, request: Any) -> None:

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from hushgraph.cluster.folders import AUTHORITY, CERTIFICATE, KEY, Holder
+from hushgraph.cluster.names import AUTHORITY, CERTIFICATE, KEY, Holder
 from hushgraph.core.errors import InputError
 
 _AUTHORITY_LIFE = timedelta(days=30 * 365)
@@ -52,7 +52,7 @@ def read_key(path: Path) -> Key:
     return key
 
 
-def _draft(
+def draft_certificate(
     subject: x509.Name, key: ec.EllipticCurvePublicKey, until: datetime, *, signs: bool
 ) -> x509.CertificateBuilder:
     usage = x509.KeyUsage(
@@ -89,7 +89,9 @@ class Authority:
         key = new_key()
         title = f"hushgraph cluster {secrets.token_hex(8)}"
         name = x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, title)])
-        draft = _draft(name, key.public_key(), datetime.now(UTC) + _AUTHORITY_LIFE, signs=True)
+        draft = draft_certificate(
+            name, key.public_key(), datetime.now(UTC) + _AUTHORITY_LIFE, signs=True
+        )
         return cls(key, draft.issuer_name(name).sign(key, hashes.SHA256()))
 
     def issue(
@@ -110,7 +112,7 @@ class Authority:
             uses.append(ExtendedKeyUsageOID.SERVER_AUTH)
         signer = x509.AuthorityKeyIdentifier.from_issuer_public_key(self.key.public_key())
         return (
-            _draft(subject, key, until, signs=False)
+            draft_certificate(subject, key, until, signs=False)
             .issuer_name(self.certificate.subject)
             .add_extension(x509.ExtendedKeyUsage(uses), critical=False)
             .add_extension(signer, critical=False)

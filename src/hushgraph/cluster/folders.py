@@ -2,60 +2,36 @@
 
 import codecs
 import json
-import re
 import ssl
 import tomllib
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import msgspec
 
+from hushgraph.cluster.names import (
+    AUTHORITY,
+    CARD,
+    CERTIFICATE,
+    CONFIG,
+    KEY,
+    OWNER,
+    PARTIES,
+    Address,
+    Holder,
+    parse_servers,
+)
+from hushgraph.cluster.roster import Card, Roster, read_roster
 from hushgraph.core.errors import InputError
 
-CONFIG = "cluster.toml"
-AUTHORITY = "authority.pem"
-CERTIFICATE = "certificate.pem"
-KEY = "key.pem"
-
-PARTIES = range(3)
-_FORMAT = 1
-_NAME_BYTES = 64
+# The formats of `cluster.toml`. In a joined folder it holds only settings, and a roster the rest.
+_ISSUED, _JOINED = 1, 2
+JOINED_CONFIG = f"format = {_JOINED}\n".encode()
 
 Seconds = Annotated[float, msgspec.Meta(gt=0, le=1e6)]
 Port = Annotated[int, msgspec.Meta(ge=1, le=65535)]
-
-
-class Address(NamedTuple):
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-
-class Holder(NamedTuple):
-    """The holder of a certificate. The role is "server", "owner" or "analyst"."""
-
-    role: str
-    name: str
-
-    @classmethod
-    def server(cls, party: int) -> "Holder":
-        return cls("server", f"server{party + 1}")
-
-    @property
-    def party(self) -> int | None:
-        return next((party for party in PARTIES if self == Holder.server(party)), None)
-
-    def __str__(self) -> str:
-        if self.party is not None:
-            return f"server {self.party + 1}"
-        return "the owner" if self.role == "owner" else f"{self.role} {self.name!r}"
-
-
-OWNER = Holder("owner", "owner")
 
 
 class Timeouts(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -76,48 +52,18 @@ class Timeouts(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     format: int
-    role: str
-    name: str
-    servers: list[str]
+    role: str = ""
+    name: str = ""
+    servers: list[str] = []
     listen: str | None = None
     memory_limit: str | int | None = None
     worker_ports: tuple[Port, Port] | None = None
     timeouts: Timeouts = Timeouts()
 
 
-def parse_address(text: str) -> Address:
-    found = re.fullmatch(
-        r"(?:\[([0-9A-Za-z:.%]+)\]|([\w-]+(?:\.[\w-]+)*\.?)):([0-9]+)", text.strip()
-    )
-    if not found or not 0 < int(found[3][:6]) < 65536 or re.search(r"[^.]{64}", found[2] or ""):
-        raise InputError(f"{text!r} is not an address. Write it like host1:7101 or [::1]:7101.")
-    return Address(found[1] or found[2], int(found[3]))
-
-
-def parse_servers(servers: str | Sequence[str]) -> list[Address]:
-    listed = servers.split(",") if isinstance(servers, str) else servers
-    addresses = [parse_address(text) for text in listed]
-    if len(addresses) != len(PARTIES) or len(set(addresses)) != len(PARTIES):
-        raise InputError(
-            "a cluster has three servers at three different addresses. "
-            "Write them like host1:7101,host2:7102,host3:7103."
-        )
-    return addresses
-
-
-def checked_name(name: str, of: str) -> str:
-    """A graph's or an analyst's name, which is safe as a file name and in a log."""
-    if not re.fullmatch(r"\w[\w.-]*", name) or len(name.encode()) > _NAME_BYTES:
-        raise InputError(
-            f"{name[:80]!r} cannot name {of}. Use letters, digits and '_', and after the first "
-            f"also '-' and '.', in at most {_NAME_BYTES} bytes."
-        )
-    return name
-
-
 def config_file(holder: Holder, addresses: Sequence[Address]) -> bytes:
     settings = {
-        "format": _FORMAT,
+        "format": _ISSUED,
         "role": holder.role,
         "name": holder.name,
         "servers": [str(address) for address in addresses],
@@ -130,6 +76,10 @@ def _read_config(path: Path) -> Config:
     try:
         raw = path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
+        if (path.parent / CARD).is_file():
+            raise InputError(
+                f"{path.parent} has joined no cluster yet. Run `hushgraph cluster join` on it."
+            ) from None
         inside = " Give one of the folders inside it." if (path.parent / "owner").is_dir() else ""
         raise InputError(
             f"{path.parent} is not a server's, an owner's or an analyst's folder: it has no "
@@ -140,8 +90,10 @@ def _read_config(path: Path) -> Config:
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         settings = tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
-        if isinstance(found := settings.get("format"), int) and found > _FORMAT:
+        if isinstance(found := settings.get("format"), int) and found > _JOINED:
             raise ValueError(f"it has format {found}, so it needs a newer hushgraph")
+        if found != _JOINED and (absent := {"role", "name", "servers"} - set(settings)):
+            raise ValueError(f"it has no `{min(absent)}`")
         return msgspec.convert(settings, Config)
     except (ValueError, msgspec.ValidationError) as error:
         raise InputError(f"cannot use {path}: {error}.") from None
@@ -161,15 +113,27 @@ def tls_context(side: int) -> ssl.SSLContext:
 
 
 class Folder:
-    """One holder's settings and credentials."""
+    """One holder's settings and credentials.
+
+    Attributes:
+        roster: The cards that it has joined, or None in a cluster from `cluster init`.
+        owners: The names of the cluster's owners.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path.expanduser().absolute()
         self.config = _read_config(self.path / CONFIG)
         self.timeouts = self.config.timeouts
-        self.holder = Holder(self.config.role, self.config.name)
+        self.roster = read_roster(self.path) if self.config.format == _JOINED else None
+        self.holder, servers = Holder(self.config.role, self.config.name), self.config.servers
+        self.owners: tuple[str, ...] = (OWNER.name,)
+        self._known: dict[bytes, tuple[Holder, str]] = {}
+        if self.roster:
+            self.owners = tuple(card.name for card in self.roster.owners)
+            self.holder = self._enrol(self.roster)
+            servers = servers or [str(card.address) for card in self.roster.servers]
         try:
-            self.addresses = parse_servers(self.config.servers)
+            self.addresses = parse_servers(servers)
         except InputError as error:
             raise InputError(f"cannot use {self.path / CONFIG}: {error}") from None
         self.dialing = self._context(ssl.PROTOCOL_TLS_CLIENT)
@@ -178,9 +142,8 @@ class Folder:
     def party(self) -> int:
         """Which server this folder belongs to."""
         if self.holder.party is None:
-            raise InputError(
-                f"{self.path} is the folder of {self.holder}. Serve server1, server2 or server3."
-            )
+            which = "a server's folder" if self.roster else "server1, server2 or server3"
+            raise InputError(f"{self.path} is the folder of {self.holder}. Serve {which}.")
         return self.holder.party
 
     @cached_property
@@ -193,17 +156,67 @@ class Folder:
         low, high = sorted(self.config.worker_ports or (0, 0))
         return range(low, high + 1)
 
+    @property
+    def certificate(self) -> Path:
+        return self.path / (CARD if self.roster else CERTIFICATE)
+
+    def is_sole_owner(self, holder: Holder) -> bool:
+        """Whether everything on the servers is this holder's, so that nothing is kept from it."""
+        return holder.role == "owner" and self.owners == (holder.name,)
+
+    def recognise(self, certificate: bytes) -> tuple[Holder, str] | None:
+        """The holder and the key of a card that was joined or admitted, given in DER."""
+        return self._known.get(certificate)
+
+    def admit(self, card: Card) -> None:
+        """Let an analyst connect to this server until it stops. Grants decide all the rest."""
+        if self.roster and not any(map(card.clashes_with, self.roster.cards)):
+            self._known[card.der] = (Holder("analyst", card.name), card.key)
+            self.accepting.load_verify_locations(cadata=card.pem)
+
+    def _enrol(self, roster: Roster) -> Holder:
+        """Give each card of the roster its role, and return this folder's own."""
+        holders = [*map(Holder.server, PARTIES), *(Holder("owner", name) for name in self.owners)]
+        try:
+            for card, holder in zip(roster.cards, holders, strict=True):
+                self._known[card.der] = (holder, card.key)
+        except ValueError:
+            raise InputError(
+                f"the roster in {self.path} is damaged. Run `hushgraph cluster join` again."
+            ) from None
+        # Other folders open faster without the certificate library.
+        from hushgraph.cluster.cards import read_card
+
+        own = read_card(self.path / CARD)
+        if own in roster.cards:
+            return self._known[own.der][0]
+        if any(map(own.clashes_with, roster.cards)):
+            raise InputError(
+                f"{self.path} has another card for {own.name!r} than the one that it joined with. "
+                "Everybody must run `hushgraph cluster join` with the new card."
+            )
+        return Holder("analyst", own.name)
+
     def _context(self, side: int) -> ssl.SSLContext:
         context = tls_context(side)
-        for name in (AUTHORITY, CERTIFICATE, KEY):
+        for name in (CARD, KEY) if self.roster else (AUTHORITY, CERTIFICATE, KEY):
             if not (self.path / name).is_file():
                 raise InputError(f"{self.path} has no {name}. Copy the whole folder again.")
         try:
-            context.load_verify_locations(self.path / AUTHORITY)
-            context.load_cert_chain(self.path / CERTIFICATE, self.path / KEY)
+            if self.roster:
+                context.load_verify_locations(cadata="".join(c.pem for c in self.roster.cards))
+                # The handshake agrees on this protocol only if both ends have the same roster.
+                context.set_alpn_protocols([f"hushgraph/{self.roster.fingerprint}"])
+            else:
+                context.load_verify_locations(self.path / AUTHORITY)
+            context.load_cert_chain(self.certificate, self.path / KEY)
         except ssl.SSLError as error:
             mismatch = error.reason == "KEY_VALUES_MISMATCH"
-            cause = f"{CERTIFICATE} is not for {KEY}" if mismatch else "a .pem file is damaged"
+            cause = (
+                f"{self.certificate.name} is not for {KEY}"
+                if mismatch
+                else "a .pem file is damaged"
+            )
             raise InputError(
                 f"cannot use the certificate of {self.holder} in {self.path}: {cause}. "
                 "Copy the right files again."

@@ -11,7 +11,7 @@ import weakref
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from hushgraph.cluster.folders import CONFIG, OWNER, PARTIES, Address
+from hushgraph.cluster.names import CONFIG, OWNER, PARTIES, Address
 from hushgraph.cluster.workers.options import checked_workers
 
 _HOST = "127.0.0.1"

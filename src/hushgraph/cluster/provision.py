@@ -13,17 +13,8 @@ from hushgraph.cluster.certificates import (
     read_certificate,
     read_key,
 )
-from hushgraph.cluster.folders import (
-    AUTHORITY,
-    CERTIFICATE,
-    CONFIG,
-    OWNER,
-    PARTIES,
-    Address,
-    Folder,
-    Holder,
-    config_file,
-)
+from hushgraph.cluster.folders import Folder, config_file
+from hushgraph.cluster.names import AUTHORITY, CERTIFICATE, CONFIG, OWNER, PARTIES, Address, Holder
 from hushgraph.core import storage
 from hushgraph.core.errors import InputError, RefusedError
 
@@ -76,6 +67,11 @@ def create_cluster(root: Path, addresses: Sequence[Address], days: float) -> Non
 
 
 def authority_of(owner: Folder, action: str) -> Authority:
+    if owner.roster:
+        raise InputError(
+            f"no party can {action} for the others in a joined cluster. A card lasts 30 years, and "
+            "`hushgraph identity --replace` changes it."
+        )
     if owner.holder != OWNER:
         raise RefusedError(f"only the owner may {action}, and {owner.path} is for {owner.holder}.")
     return Authority(read_key(owner.path / AUTHORITY_KEY), read_certificate(owner.path / AUTHORITY))

@@ -38,6 +38,14 @@ def describe(request: Any) -> str:
     return f"{'explain' if asked.explain else 'count' if asked.count else 'match'} {edges}"
 
 
+def inspect(public: Any, rule: Any) -> dict[str, Any]:
+    """Every match reports these bounds, and a refusal names the granted patterns."""
+    known = {"leakage": public_leakage(public)}
+    if rule is None:
+        return {**known, "sizes": public["sizes"]}
+    return {**known, "patterns": rule["titles"], "count_only": rule["count_only"]}
+
+
 def serve(session: Session, request: Any) -> None:
     asked, bounds = read_request(request), Bounds(read_synopses(session.public))
     pool = session.pool()

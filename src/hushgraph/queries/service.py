@@ -16,7 +16,7 @@ from hushgraph.plans.partitions import cuts
 from hushgraph.plans.plan import Plan
 from hushgraph.plans.running import Run
 from hushgraph.plans.workers import for_workers
-from hushgraph.queries.grants import check_shape, granted_literals
+from hushgraph.queries.grants import check_shape, granted_literals, shown_parts
 from hushgraph.queries.planning.disclosure import named_part
 from hushgraph.queries.planning.kinds import Typing
 from hushgraph.queries.planning.parameters import slot_types
@@ -42,6 +42,13 @@ def describe(request: Any) -> str:
         return "a malformed query"
     hops = sum(isinstance(part, s.RelationshipPattern) for part in parts)
     return f"a query of shape {fingerprint(request)[:12]}, relationships: {hops}"
+
+
+def inspect(public: Any, rule: Any) -> dict[str, Any]:
+    if rule is None:
+        return {"schema": public}
+    parts = shown_parts(rule, Schema.from_json(public))
+    return {"parts": parts and [part.as_json() for part in parts]}
 
 
 def serve(session: Session, request: Any) -> None:

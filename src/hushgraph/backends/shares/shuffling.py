@@ -33,8 +33,8 @@ def gathered(values: Array, order: Array) -> Array:
 
 
 def _scattered(values: Array, order: Array) -> Array:
-    blank = np.empty if len(values) == len(order) else np.zeros
-    out = blank((len(order), *values.shape[1:]), values.dtype)
+    # An order from a malformed upload can skip rows, which must not show what the memory held.
+    out = np.zeros((len(order), *values.shape[1:]), values.dtype)
     kernels.scatter(np.ascontiguousarray(values), order[: len(values)], out)
     return out
 

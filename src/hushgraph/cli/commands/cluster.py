@@ -39,6 +39,21 @@ def init(
 
 
 @cluster.command()
+def join(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="From `hushgraph identity`.")],
+    cards: Annotated[
+        list[Path],
+        typer.Argument(metavar="CARD…", help="Those of the three servers and of the owners."),
+    ],
+    security: Annotated[
+        str, typer.Option("--security", metavar="LEVEL", help="What the servers are trusted with.")
+    ] = "semi-honest",
+) -> None:
+    """Build a cluster from the parties' cards, and print its fingerprint."""
+    print(hg.join_cluster(folder, cards, security=security))
+
+
+@cluster.command()
 def status(
     cluster: options.ClusterFolder,
     verify: Annotated[

@@ -11,12 +11,22 @@ from hushgraph.cli.questions import check_standard_input, positions_among, read_
 
 
 def grant(
-    analyst: Annotated[str, typer.Argument(metavar="ANALYST", help="A name for the audit log.")],
+    analyst: Annotated[str, typer.Argument(metavar="ANALYST", help="An analyst, or an owner.")],
     graph: Annotated[str, typer.Option("--graph", metavar="NAME", help="An uploaded graph.")],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FOLDER", help="The analyst's new folder.")
-    ],
     cluster: options.ClusterFolder,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FOLDER",
+            help="After `cluster init`: the analyst's folder.",
+        ),
+    ] = None,
+    card: Annotated[
+        Path | None,
+        typer.Option("--card", metavar="FILE", help="After `cluster join`: the analyst's card."),
+    ] = None,
     allow: Annotated[
         list[str] | None,
         typer.Option("--allow", metavar="PATTERN", help="A pattern or query. Repeat it for more."),
@@ -41,5 +51,6 @@ def grant(
     check_standard_input([("--allow-file", file) for file in files])
     sources = [*((None, text) for text in allow or ()), *((f, read_question(f)) for f in files)]
     terms: dict[str, Any] = {"output": output, "count_only": count_only, "expires": expires}
+    allowed = [text for _, text in sources]
     with positions_among(sources):
-        hg.connect(cluster).grant(analyst, graph=graph, allow=[t for _, t in sources], **terms)
+        hg.connect(cluster).grant(analyst, graph=graph, allow=allowed, card=card, **terms)

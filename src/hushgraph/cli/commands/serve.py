@@ -11,7 +11,7 @@ import hushgraph as hg
 
 def serve(
     folder: Annotated[
-        Path, typer.Argument(metavar="FOLDER", help="A server's folder from `cluster init`.")
+        Path, typer.Argument(metavar="FOLDER", help="A server's folder, issued or joined.")
     ],
     listen: Annotated[
         str | None,

@@ -10,7 +10,8 @@ from typing import Any, NoReturn
 
 from hushgraph.backends.columns import Array
 from hushgraph.backends.session import Progress as OnProgress
-from hushgraph.cluster.folders import PARTIES, Folder
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.dialing import dial, on_each, probe
 from hushgraph.cluster.wire.faults import LinkError

@@ -11,10 +11,12 @@ from hushgraph.backends.plain import Plain
 from hushgraph.backends.session import Progress
 from hushgraph.backends.shares import dealing
 from hushgraph.cluster.client.call import Call, call
-from hushgraph.cluster.folders import OWNER, PARTIES, Folder
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.wire.messages import Answer, Data, RunService
 from hushgraph.cluster.wire.reuse import IdleConnections
 from hushgraph.core.errors import RefusedError, ServerError
+from hushgraph.core.features import FEATURES
 from hushgraph.core.notes import warn
 from hushgraph.core.result import Leak
 
@@ -98,16 +100,14 @@ class ClusterHost:
         memory_limit: int | None = None,
         progress: Progress | None = None,
     ) -> Iterator[ClusterConversation]:
-        if memory_limit is not None and self.folder.holder != OWNER:
+        if memory_limit is not None and self.folder.holder.role != "owner":
             warn("--memory-limit has no effect for an analyst. The servers' own limit applies.")
         limit = None if memory_limit is None else min(int(memory_limit), 1 << 62)
         run = RunService(new_job(), self.graph, feature, request, limit)
-        # A watch's job ends only when its client hangs up.
-        idle = () if feature == "streams" else self.idle
+        idle = () if FEATURES[feature].endless else self.idle
         with call(self.folder, run, progress, idle) as ongoing:
-            # A match answers in several messages. Leaving after one would tell the servers that a
-            # check had failed, so it goes on to the end. A query's checks come in its last message.
-            defer_failure = feature == "matching"
+            # Leaving before the last message would tell the servers that a check had failed.
+            defer_failure = FEATURES[feature].checks_early
             conversation = ClusterConversation(ongoing, defer_failure=defer_failure)
             yield conversation
         if defer_failure and conversation.failed:

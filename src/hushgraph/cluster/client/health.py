@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import msgspec
 
 from hushgraph.cluster.client.call import ask_each
-from hushgraph.cluster.folders import PARTIES, Folder, Holder
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import PARTIES, Holder
 from hushgraph.cluster.wire.messages import DAMAGED, Health, Status
 from hushgraph.core.errors import RefusedError
 
@@ -78,7 +79,7 @@ def _survey(
     for party, reply in enumerate(replies):
         holder = Holder.server(party)
         record: dict[str, Any] = {
-            "server": holder.name,
+            "server": folder.roster.servers[party].name if folder.roster else holder.name,
             "address": str(folder.addresses[party]),
             "state": "down",
             **dict.fromkeys(_WHEN_UP),

@@ -9,7 +9,8 @@ from hushgraph.backends.plain import Dataset, Plain
 from hushgraph.backends.shares.dealing import layout_of, split_with_seeds
 from hushgraph.cluster.client.call import ask_each, call
 from hushgraph.cluster.client.conversation import ClusterConversation, new_job
-from hushgraph.cluster.folders import OWNER, Folder
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.roster import Roster
 from hushgraph.cluster.wire.messages import (
     Cancel,
     Drop,
@@ -31,7 +32,7 @@ def upload(
     folder: Folder, name: str, dataset: Dataset, replace: bool, idle: Sequence[IdleConnections] = ()
 ) -> tuple[float, float]:
     """Returns the ε and δ that all uploads under the name have spent."""
-    kind: Any = dataset.kind
+    kind = dataset.kind
     request = Upload(new_job(), name, kind, replace, float(dataset.epsilon), float(dataset.delta))
     forms = {key: (layout_of(plain), len(plain.values)) for key, plain in dataset.secrets.items()}
     with call(folder, request, idle=idle) as ongoing:
@@ -49,19 +50,56 @@ def drop(folder: Folder, name: str) -> list[str]:
 
 
 def grant(
-    folder: Folder, analyst: str, graph: str, expires: float | None, output: Path, rule: MakeRule
+    folder: Folder,
+    grantee: str,
+    graph: str,
+    expires: float | None,
+    output: Path | None,
+    rule: MakeRule,
+    card: Path | None = None,
 ) -> bool:
-    """Returns whether this replaces an earlier grant to the same analyst."""
+    """Returns whether this replaces the owner's earlier grant to the same name.
+
+    In a cluster from `cluster init`, this makes the analyst's folder `output`.
+    """
     from hushgraph.cluster.provision import analyst_files, write_files
 
-    files, serial = analyst_files(folder, analyst, output)
-    with call(folder, Grant(new_job(), graph, analyst, f"{serial:x}", expires)) as ongoing:
+    if folder.roster:
+        serial, pem = _grantee_key(folder.roster, grantee, output, card)
+    elif card is not None or output is None:
+        raise InputError(
+            "in a cluster from `cluster init`, the owner makes the analyst's key. "
+            "Give -o FOLDER, and no --card."
+        )
+    else:
+        files, number = analyst_files(folder, grantee, output)
+        serial, pem = f"{number:x}", None
+    with call(folder, Grant(new_job(), graph, grantee, serial, expires, pem)) as ongoing:
         conversation = ClusterConversation(ongoing)
         stored, _ = conversation.receive()
         conversation.send(*rule(stored["kind"], stored["public"]))
         replaced = any(ongoing.results())
-    write_files(output, files)
+    if output is not None:
+        write_files(output, files)
     return replaced
+
+
+def _grantee_key(
+    roster: Roster, grantee: str, output: Path | None, path: Path | None
+) -> tuple[str, str | None]:
+    """The key that a grant binds, and the card if the servers have yet to see it."""
+    from hushgraph.cluster.cards import read_card
+
+    card, owner = read_card(path) if path else None, roster.owner(grantee)
+    if output is None and owner and card in (None, owner):
+        return owner.key, None
+    if output is not None or card is None:
+        raise InputError(
+            "in a joined cluster, an analyst makes their own key with `hushgraph identity`. Give "
+            f"the card of {grantee!r} with --card, and no -o. Only an owner needs no card: "
+            f"{', '.join(each.name for each in roster.owners)}."
+        )
+    return card.key, card.pem
 
 
 def _ask_all(folder: Folder, request: Message) -> tuple[list[Any], list[str]]:
@@ -114,7 +152,7 @@ def cancel(folder: Folder, job: str) -> None:
     if not re.fullmatch("[0-9a-f]{32}", job):
         raise InputError(f"{job[:80]!r} is not a job's id. `hushgraph cluster jobs` lists them.")
     if not _ask_any(folder, Cancel(job)):
-        whose = "" if folder.holder == OWNER else f" of {folder.holder}"
+        whose = "" if folder.is_sole_owner(folder.holder) else f" of {folder.holder}"
         raise InputError(
             f"there is no job {job}{whose}. It may have ended: `hushgraph cluster jobs` lists them."
         )

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hushgraph.cluster.folders import Holder
+from hushgraph.cluster.names import Holder
 from hushgraph.core.text import printable
 
 log = logging.getLogger("hushgraph.server")

@@ -6,10 +6,11 @@ None of them waits in the queue or needs room on the disk.
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
-from hushgraph.cluster.folders import OWNER, Folder, checked_name
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import checked_name
+from hushgraph.cluster.server.access import grant_for, owns
 from hushgraph.cluster.server.audit import AuditEntry
 from hushgraph.cluster.server.state import ActiveJob, State
 from hushgraph.cluster.server.store import intact
@@ -18,27 +19,40 @@ from hushgraph.cluster.wire.dialing import probe
 from hushgraph.cluster.wire.faults import LinkError
 from hushgraph.cluster.wire.messages import DAMAGED, Cancel, Health, Jobs, Revoke, Status
 from hushgraph.core.errors import InputError, RefusedError, ServerError
+from hushgraph.core.features import FEATURES
 from hushgraph.core.version import __version__
 
 
 def revoke(state: State, client: Channel, request: Revoke, entry: AuditEntry) -> Any:
     """This needs no other server, since a query fails as soon as one server refuses it."""
-    entry.request = checked_name(request.analyst, "an analyst")
+    owner, grantee = client.holder.name, checked_name(request.analyst, "an analyst")
+    entry.request = grantee
+    facts = state.grants.all(owner=owner, grantee=grantee).get((owner, grantee))
+
+    def under_the_grant(job: ActiveJob) -> bool:
+        who, graph = job.entry.who, job.request.graph
+        if who.name != grantee or owns(state, who, graph) or graph is None:
+            return False
+        return owns(state, client.holder, graph) or bool(facts and facts["graph"] == graph)
+
     # A job is listed before it reads its grant, so it either finds none or is stopped below.
-    had = state.grants.revoke(request.analyst)
-    stopped = state.registry.stop(
-        lambda job: job.entry.who == ("analyst", request.analyst),
-        f"the grant of {request.analyst!r} has been revoked. Ask the owner for a new one.",
-    )
-    return had, stopped
+    had = state.grants.revoke(owner, grantee)
+    reason = f"the grant of {grantee!r} has been revoked. Ask the owner for a new one."
+    return had, state.registry.stop(under_the_grant, reason)
 
 
 def _visible(state: State, client: Channel) -> list[ActiveJob]:
-    """The owner sees every job, and an analyst those that were sent with the same certificate."""
-    if client.holder == OWNER:
+    """A client sees the jobs that were sent with its key, and an owner those on its graphs too."""
+    holder = client.holder
+    if state.folder.is_sole_owner(holder):
         return state.registry.jobs()
-    state.grants.current(client.holder.name, client.serial)
-    return [job for job in state.registry.jobs() if job.serial == client.serial]
+    if state.folder.roster is None:
+        grant_for(state, client, None)
+    return [
+        job
+        for job in state.registry.jobs()
+        if job.serial == client.serial or owns(state, holder, job.request.graph)
+    ]
 
 
 def jobs(state: State, client: Channel, request: Jobs, entry: AuditEntry) -> Any:
@@ -54,33 +68,52 @@ def cancel(state: State, client: Channel, request: Cancel, entry: AuditEntry) ->
 
 
 def status(state: State, client: Channel, request: Status, entry: AuditEntry) -> Health:
-    store = state.store
+    """A client is told only of its own graphs, and of the grants that it has given or holds."""
+    store, holder, verify = state.store, client.holder, request.verify
+    if verify and holder.role != "owner":
+        raise RefusedError(f"{holder} may not use --verify. Use the owner's folder.")
+    entry.request = "verify" if verify else None
+    grants = _held(state, client)
+    names = {facts["graph"] for facts in grants.values() if facts}
+    files = _feature_files(state, holder.name) if verify else []
     faults: list[str] = []
-    if client.holder == OWNER:
-        entry.request = "verify" if request.verify else None
-        names, grants = store.names(), state.grants.all()
-        faults += _faults(state, request.verify)
-    elif request.verify:
-        raise RefusedError(f"{client.holder} may not use --verify. Use the owner's folder.")
-    else:
-        names, grants = [], {client.holder.name: None}
-        with suppress(ServerError):
-            own = state.grants.current(client.holder.name, client.serial).facts
-            names, grants = [own["graph"]], {client.holder.name: own}
+    if holder.role == "owner":
+        names.update(name for name in store.names() if owns(state, holder, name))
+        grants |= state.grants.all(owner=holder.name)
+        faults += _faults(state, verify, files)
     graphs = {}
-    for name in names:
-        version = DAMAGED if request.verify and not store.intact(name) else store.version(name)
+    for name in sorted(names):
+        version = DAMAGED if verify and not store.intact(name) else store.version(name)
         graphs[name] = (version, store.version(name, "next"), store.dropping(name))
-    if request.verify:
-        grants |= {analyst: None for analyst in grants if not state.grants.intact(analyst)}
-    summaries = {analyst: _summary(facts) for analyst, facts in grants.items()}
-    files = _watch_files(state) if request.verify else []
+    summaries = {}
+    for (owner, grantee), facts in grants.items():
+        plain = owner == holder.name or state.folder.roster is None
+        damaged = verify and not state.grants.intact(owner, grantee)
+        title = grantee if plain else f"{grantee} from {owner}"
+        summaries[title] = _summary(None if damaged else facts)
     return Health(__version__, graphs, summaries, faults, *_link(state), files)
 
 
-def _watch_files(state: State) -> list[str]:
-    root = state.folder.path
-    return sorted(str(path.relative_to(root)) for path in root.glob("streams/*/*/[!.]*"))
+def _held(state: State, client: Channel) -> dict[tuple[str, str], dict[str, Any] | None]:
+    """The facts of the client's grants that are in force, and None for any that is damaged."""
+    held: dict[tuple[str, str], dict[str, Any] | None] = {}
+    name, joined = client.holder.name, state.folder.roster is not None
+    for owner in state.folder.owners if joined or client.holder.role != "owner" else ():
+        try:
+            held[owner, name] = state.grants.current(owner, name, client.serial).facts
+        except ServerError:
+            held[owner, name] = None
+        except RefusedError:
+            if not joined:
+                raise
+    return held
+
+
+def _feature_files(state: State, owner: str) -> list[str]:
+    """The files that an owner's endless jobs keep."""
+    homes = [state.home_of(owner) / name for name, each in FEATURES.items() if each.endless]
+    paths = (path for home in homes for path in home.glob("*/*/[!.]*"))
+    return sorted(str(path.relative_to(state.folder.path)) for path in paths)
 
 
 def _summary(grant: dict[str, Any] | None) -> tuple[str, str, bool]:
@@ -89,7 +122,7 @@ def _summary(grant: dict[str, Any] | None) -> tuple[str, str, bool]:
     return grant["id"], grant["graph"], grant["expires"] is None or grant["expires"] > time.time()
 
 
-def _faults(state: State, verify: bool) -> Iterator[str]:
+def _faults(state: State, verify: bool, files: list[str]) -> Iterator[str]:
     """What is wrong with this server, apart from its graphs and grants."""
     me, root = state.folder.holder, state.folder.path
     try:
@@ -110,10 +143,11 @@ def _faults(state: State, verify: bool) -> Iterator[str]:
     from hushgraph.cluster.certificates import check_signatures
 
     try:
-        check_signatures(Folder(root).path)
+        if Folder(root).roster is None:
+            check_signatures(root)
     except InputError as error:
         yield f"{me} would not work after a restart: {error}"
-    for path in _watch_files(state):
+    for path in files:
         if not intact(root / path):
             yield (
                 f"{path} on {me} is damaged. Restore it from that server's "

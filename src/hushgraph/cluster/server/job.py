@@ -12,7 +12,7 @@ import numpy as np
 from hushgraph.backends.columns import Array, dtype_for
 from hushgraph.backends.shares.dealing import adopt, expand
 from hushgraph.backends.shares.party import fresh_key
-from hushgraph.cluster.folders import OWNER, PARTIES, Holder
+from hushgraph.cluster.names import PARTIES, Holder
 from hushgraph.cluster.server.audit import AuditEntry
 from hushgraph.cluster.server.state import State
 from hushgraph.cluster.server.store import Shares, damage
@@ -38,7 +38,7 @@ from hushgraph.core.version import __version__
 
 def header_limit(client: Holder) -> int:
     """An owner's public synopses can be large. An analyst sends little more than a query."""
-    return 1 << 28 if client == OWNER else 1 << 23
+    return 1 << 28 if client.role == "owner" else 1 << 23
 
 
 def _odd_one(values: Sequence[Any]) -> Holder | None:
@@ -98,10 +98,26 @@ class AgreedJob:
     def exists(self) -> bool:
         return any(terms.version for terms in self.terms)
 
+    @property
+    def by_owner(self) -> bool:
+        """Whether the client is an owner who acts on its own data, and under no grant."""
+        return self.client.holder.role == "owner" and self.grant is None
+
+    def require_own(self, *, or_leavers: bool = False) -> None:
+        """Refuse a graph that any server holds for another owner."""
+        others = {terms.owner for terms in self.terms} - {None, self.client.holder.name}
+        if others & set(self.state.folder.owners) if or_leavers else others:
+            raise RefusedError(
+                f"{self.graph!r} belongs to another owner. Only that owner may replace it, drop "
+                "it or grant on it, so choose another name."
+            )
+
     def require_graph(self) -> None:
         assert self.graph is not None
         if not self.exists:
-            hint = "" if self.grant else did_you_mean(self.graph, self.state.store.names())
+            state, client = self.state, self.client.holder
+            own = [name for name in state.store.names() if state.owner_of(name) == client.name]
+            hint = did_you_mean(self.graph, own) if self.by_owner else ""
             raise InputError(
                 f"there is no graph {self.graph!r} on this cluster."
                 + (hint or " `hushgraph cluster status` lists the graphs.")
@@ -134,7 +150,7 @@ class AgreedJob:
         data, arrays, header = self.client.take()
         if not isinstance(data, Data) or len(arrays) != len(data.secrets):
             raise InputError("the client sent a message out of turn.")
-        trusted = self.client.holder == OWNER
+        trusted = self.by_owner
         if not all(map(_well_formed, data.secrets.values(), arrays, repeat(trusted))):
             raise InputError("the client's shares do not fit their layout.")
         self._cross_check(header, [] if trusted else arrays)
@@ -248,16 +264,19 @@ def agreed(
             store.resolve(graph, terms[0].version if state.party else store.version(graph))
         grant = authorise()
         spending = store.spending() if isinstance(request, Upload) else {}
+        # By trying limits until a query passes, a grantee could work out a revealed size.
+        asked = None if grant else memory_limit
         terms[state.party] = JobTerms(
             release=__version__,
             request=hashlib.sha256(header_of(request)).digest(),
             serial=client.serial,
             version=None if graph is None else store.version(graph),
             grant=grant.facts["id"] if grant else None,
-            memory_limit=min(state.memory_limit(), memory_limit or 1 << 62),
-            spent=spending.get(graph or "", (0, 0)),
+            memory_limit=min(state.memory_limit(), asked or 1 << 62),
+            spent=spending.get(state.account(client.holder.name, graph or ""), (0, 0)),
             delay=delay,
             dask=state.dask is not None,
+            owner=None if graph is None else state.owner_of(graph),
         )
         ring.broadcast(terms[state.party])
         # The key is sent now to save a round. It is never used unless the terms agree.

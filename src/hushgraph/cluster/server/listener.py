@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from contextlib import suppress
 
-from hushgraph.cluster.folders import OWNER, Address, Holder
+from hushgraph.cluster.names import Address
 from hushgraph.cluster.server.audit import log
 from hushgraph.cluster.server.job import header_limit
 from hushgraph.cluster.server.requests import answer, failure
@@ -33,7 +33,7 @@ class Listener:
         self._changed = threading.Condition()
         # The connections that are waiting for a request, new or kept open, with the oldest first.
         self._ungreeted: dict[socket.socket, None] = {}
-        self._active: Counter[Holder] = Counter()
+        self._active: Counter[str] = Counter()
 
     def run(self) -> None:
         """Serve until the state is stopped, and then let the running jobs tell their clients."""
@@ -135,9 +135,10 @@ class Listener:
 
     def _serve(self, channel: Channel, request: Message) -> bool:
         holder = channel.holder
+        unlimited = self._state.folder.is_sole_owner(holder)
         with self._changed:
-            self._active[holder] += 1
-            too_many = holder != OWNER and self._active[holder] > MOST_PER_ANALYST
+            self._active[channel.serial] += 1
+            too_many = not unlimited and self._active[channel.serial] > MOST_PER_ANALYST
         try:
             if too_many:
                 text = f"{holder} has {MOST_PER_ANALYST} requests open. Wait for one."
@@ -145,7 +146,7 @@ class Listener:
             reusable = self._end(channel, answer(self._state, channel, request))
         finally:
             with self._changed:
-                self._active[holder] -= 1
+                self._active[channel.serial] -= 1
                 self._changed.notify_all()
         if isinstance(request, JobRequest):
             if not reusable:

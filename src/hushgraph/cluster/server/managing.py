@@ -5,15 +5,17 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from hushgraph.cluster.folders import Holder, checked_name
+from hushgraph.cluster.names import Holder, checked_name
+from hushgraph.cluster.server.access import grantee_card
 from hushgraph.cluster.server.audit import AuditEntry
 from hushgraph.cluster.server.job import AgreedJob, agreed
 from hushgraph.cluster.server.running import service_of
 from hushgraph.cluster.server.state import State
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.faults import LinkError
-from hushgraph.cluster.wire.messages import FEATURE_OF, Answer, Drop, Grant, Staged, Upload
+from hushgraph.cluster.wire.messages import Answer, Drop, Grant, Staged, Upload
 from hushgraph.core.errors import InputError, ServerError
+from hushgraph.core.features import FEATURE_OF
 
 
 def _commit(job: AgreedJob, graph: str, version: str | None) -> None:
@@ -44,9 +46,10 @@ def _staging(job: AgreedJob, graph: str) -> Iterator[None]:
 
 
 def upload(state: State, client: Channel, request: Upload, entry: AuditEntry) -> Any:
-    graph, store = request.graph, state.store
+    graph, store, owner = request.graph, state.store, client.holder.name
     entry.request = f"{request.kind}, epsilon {request.epsilon:g}, delta {request.delta:g}"
     with agreed(state, client, request, entry) as job:
+        job.require_own()
         if job.exists and not request.replace:
             raise InputError(
                 f"there is a graph {graph!r} on this cluster already. "
@@ -59,14 +62,14 @@ def upload(state: State, client: Channel, request: Upload, entry: AuditEntry) ->
             max(terms.spent[0] for terms in job.terms) + request.epsilon,
             max(terms.spent[1] for terms in job.terms) + request.delta,
         )
-        store.record_spent(graph, spent)
+        store.record_spent(state.account(owner, graph), spent)
         job.send(Answer(None))
         # The feature is imported while the owner makes the shares, so the first query need not.
         service_of(FEATURE_OF[request.kind])
         data, shares = job.receive_upload(job.terms[state.party].memory_limit)
         facts = {"version": request.job, "kind": request.kind, "public": data.public}
         with _staging(job, graph):
-            store.stage(graph, facts | {"layouts": data.secrets}, shares)
+            store.stage(graph, facts | {"owner": owner, "layouts": data.secrets}, shares)
             del shares
             # The new file is read back and verified before the old one is given up.
             store.load(graph, "next")
@@ -76,16 +79,20 @@ def upload(state: State, client: Channel, request: Upload, entry: AuditEntry) ->
 
 def drop(state: State, client: Channel, request: Drop, entry: AuditEntry) -> Any:
     with agreed(state, client, request, entry) as job:
+        job.require_own(or_leavers=True)
         job.require_graph()
         with _staging(job, request.graph):
             state.store.stage_drop(request.graph)
         _commit(job, request.graph, None)
-        return state.grants.revoke_graph(request.graph)
+        ended = state.grants.revoke_graph(request.graph)
+        return [grantee for owner, grantee in ended if owner == client.holder.name]
 
 
 def grant(state: State, client: Channel, request: Grant, entry: AuditEntry) -> Any:
     entry.request = f"to {checked_name(request.analyst, 'an analyst')}"
     with agreed(state, client, request, entry) as job:
+        job.require_own()
+        card = grantee_card(state, client.holder.name, request)
         graph = job.load().facts
         job.send(Answer({"kind": graph["kind"], "public": graph["public"]}))
         data, shares = job.receive(job.memory_limit)
@@ -98,4 +105,4 @@ def grant(state: State, client: Channel, request: Grant, entry: AuditEntry) -> A
             "rule": data.public,
             "layouts": data.secrets,
         }
-        return state.grants.save(request.analyst, facts, shares)
+        return state.grants.save(client.holder.name, request.analyst, facts, shares, card)

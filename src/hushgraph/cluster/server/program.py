@@ -24,15 +24,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
-from hushgraph.cluster.folders import (
-    CERTIFICATE,
-    CONFIG,
-    PARTIES,
-    Address,
-    Folder,
-    Holder,
-    parse_address,
-)
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import CONFIG, PARTIES, Address, Holder, parse_address
 from hushgraph.cluster.server.audit import log
 from hushgraph.cluster.server.listener import Listener
 from hushgraph.cluster.server.running import service_of
@@ -129,7 +122,7 @@ def _log_to_standard_error(folder: Folder) -> None:
 def _check_certificate(folder: Folder) -> None:
     from hushgraph.cluster.certificates import days_left, read_certificate
 
-    certificate = read_certificate(folder.path / CERTIFICATE)
+    certificate = read_certificate(folder.certificate)
     if (days := days_left(certificate)) < _RENEW_DAYS:
         log.warning(
             "this certificate %s on %s. The owner renews it with `hushgraph cluster renew`",

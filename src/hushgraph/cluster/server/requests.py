@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from hushgraph.cluster.folders import OWNER, checked_name
+from hushgraph.cluster.names import checked_name
 from hushgraph.cluster.server import control, inspecting, managing, running
 from hushgraph.cluster.server.audit import AuditEntry, log, origin
 from hushgraph.cluster.server.state import JobStoppedError, State
@@ -47,6 +47,10 @@ def answer(state: State, client: Channel, request: Message) -> Done | Failure:
         handler, roles = _HANDLERS[type(request)]
         if client.holder.role not in roles:
             raise RefusedError(f"{client.holder} may not {action}. Use the owner's folder.")
+        state.membership.hear(client.holder)
+        # An owner can take a grant back before a change of the roster lets it be used again.
+        if not (isinstance(request, messages.Revoke) and state.membership.stays(client.holder)):
+            state.membership.require_consent()
         result = handler(state, client, request, entry)
         entry.write("done")
         return Done(result)
@@ -59,6 +63,8 @@ def answer(state: State, client: Channel, request: Message) -> Done | Failure:
 
 def failure(state: State, client: Channel, error: Exception) -> Failure:
     me = state.folder.holder
+    # An unexpected error's text may quote anybody's data.
+    trusted = state.folder.is_sole_owner(client.holder)
     if isinstance(error, LinkError) and error.party is not None:
         log.warning("%s", error)
         return Failure("server", f"{me} reports that {error}", error.party)  # type: ignore[arg-type]
@@ -77,9 +83,9 @@ def failure(state: State, client: Channel, error: Exception) -> Failure:
     if isinstance(error, OSError):
         log.error("%s", printable(str(error)))
         remedy = "If its disk is full, `hushgraph drop` frees the space that a graph takes"
-        cause = f"{error}. {remedy}" if client.holder == OWNER else "its log says why"
+        cause = f"{error}. {remedy}" if trusted else "its log says why"
         return Failure("server", f"{me} cannot use its files: {cause}.")
     log.error("%s", origin(error))
-    if client.holder != OWNER:
+    if not trusted:
         return Failure("server", f"{me} failed. Its log says where.")
     return Failure("server", f"{me} failed with {origin(error)}: {error}")

@@ -13,21 +13,22 @@ from hushgraph.backends.protocol import Backend
 from hushgraph.backends.session import Pool, Secret, Service
 from hushgraph.backends.shares.backend import SharesBackend
 from hushgraph.backends.shares.dealing import adopt
-from hushgraph.cluster.folders import OWNER, PARTIES
+from hushgraph.cluster.names import PARTIES
+from hushgraph.cluster.server.access import grant_for
 from hushgraph.cluster.server.audit import AuditEntry
 from hushgraph.cluster.server.job import AgreedJob, agreed
 from hushgraph.cluster.server.state import ActiveJob, State
 from hushgraph.cluster.server.store import Shares
 from hushgraph.cluster.wire.channel import Channel
-from hushgraph.cluster.wire.messages import FEATURE_OF, Answer, Progress, RunService
+from hushgraph.cluster.wire.messages import Answer, Progress, RunService
 from hushgraph.cluster.workers.connecting import agreed_pool
 from hushgraph.core.errors import InputError, RefusedError
+from hushgraph.core.features import FEATURE_OF, FEATURES
 from hushgraph.core.memory import peak_bytes, reset_peak
 
 if TYPE_CHECKING:
     from hushgraph.cluster.workers.pool import DaskPool
 
-_COMMAND_OF = {"matching": "match", "queries": "query"}
 _PROGRESS_SECONDS = 0.05
 
 
@@ -49,11 +50,12 @@ class ServerSession:
         self.public = graph.facts["public"] if graph else None
         self.stored: Mapping[str, Secret] = dict(graph.secrets) if graph else {}
         self.granted: Mapping[str, Secret] = job.grant.secrets if job.grant else {}
-        self.owner = job.client.holder == OWNER
+        self.owner = job.by_owner
         self.memory_limit = job.memory_limit
         self.delay = job.delay
-        self.folder: Path = job.state.folder.path / feature
-        self.folder.mkdir(mode=0o700, exist_ok=True)
+        home = job.state.folder.path if graph else job.state.home_of(job.client.holder.name)
+        self.folder: Path = home / feature
+        self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
 
     def receive(self) -> tuple[Any, dict[str, Any]]:
         data, shares = self._job.receive(self.memory_limit // len(PARTIES))
@@ -90,14 +92,17 @@ class ServerSession:
 
     def _stats(self) -> dict[str, int]:
         own, pool = self._shares, self._pool
-        return {
+        stats = {
             "rounds": own.rounds + (pool.rounds if pool else 0),
             "bytes_sent": own.bytes_sent + (pool.bytes_sent if pool else 0),
-            "peak_memory_bytes": peak_bytes() + (sum(pool.peaks.values()) if pool else 0),
         }
+        # A server's memory follows every owner's jobs, and so their revealed sizes.
+        if self._job.state.folder.is_sole_owner(self._job.client.holder):
+            stats["peak_memory_bytes"] = peak_bytes() + (sum(pool.peaks.values()) if pool else 0)
+        return stats
 
 
-def _take_over(state: State, request: RunService, service: Any) -> None:
+def _take_over(state: State, client: Channel, request: RunService, service: Any) -> None:
     """Stop the earlier jobs whose place this one takes, as its service's `supersedes` says."""
     earlier = [*takewhile(lambda job: job.request is not request, state.registry.jobs())]
 
@@ -105,6 +110,7 @@ def _take_over(state: State, request: RunService, service: Any) -> None:
         other = job.request
         return (
             job in earlier
+            and job.entry.who == client.holder
             and isinstance(other, RunService)
             and (other.feature, other.graph) == (request.feature, request.graph)
             and service.supersedes(request.request, other.request)
@@ -117,14 +123,13 @@ def run(state: State, client: Channel, request: RunService, entry: AuditEntry) -
     service = service_of(request.feature)
 
     def authorise() -> Shares | None:
-        if client.holder == OWNER:
+        if (grant := grant_for(state, client, request.graph)) is None:
             return None
-        grant = state.grants.current(client.holder.name, client.serial)
         graph, feature = grant.facts["graph"], grant.facts["feature"]
         if (request.graph, request.feature) != (graph, feature):
             raise RefusedError(
                 f"the grant of {client.holder.name!r} covers only "
-                f"`hushgraph {_COMMAND_OF[feature]}` on the graph {graph!r}."
+                f"`hushgraph {FEATURES[feature].command}` on the graph {graph!r}."
             )
         service.authorise(grant.facts["rule"], request.request)
         return grant
@@ -137,8 +142,7 @@ def run(state: State, client: Channel, request: RunService, entry: AuditEntry) -
     # A service with `supersedes` runs for as long as its client likes, so it must not hold up the
     # queue. A job on a stored graph is queued all the same, since an upload may replace the graph.
     queued = request.graph is not None or not hasattr(service, "supersedes")
-    # By trying limits until a query passes, an analyst could work out a revealed size.
-    limit = request.memory_limit if client.holder == OWNER else None
+    limit = request.memory_limit
     with agreed(
         state, client, request, entry, queued=queued, memory_limit=limit, authorise=authorise
     ) as job:
@@ -146,10 +150,10 @@ def run(state: State, client: Channel, request: RunService, entry: AuditEntry) -
         if graph and (feature := FEATURE_OF[graph.facts["kind"]]) != request.feature:
             raise InputError(
                 f"{request.graph!r} was uploaded as a {graph.facts['kind'].replace('-', ' ')}, "
-                f"which only `hushgraph {_COMMAND_OF[feature]}` can search."
+                f"which only `hushgraph {FEATURES[feature].command}` can search."
             )
         if not queued:
-            _take_over(state, request, service)
+            _take_over(state, client, request, service)
         if queued or state.registry.idle:
             reset_peak()
         with closing(ServerSession(job, request.feature, graph)) as session:

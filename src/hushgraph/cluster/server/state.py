@@ -7,12 +7,16 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hushgraph.cluster.folders import CONFIG, Folder
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import CONFIG
 from hushgraph.cluster.server.audit import AuditEntry, AuditLog
 from hushgraph.cluster.server.delay import LinkDelay
-from hushgraph.cluster.server.store import Grants, GraphStore
+from hushgraph.cluster.server.grants import Grants
+from hushgraph.cluster.server.membership import Membership
+from hushgraph.cluster.server.store import GraphStore
 from hushgraph.cluster.wire.faults import LinkError
 from hushgraph.cluster.wire.links import Links
 from hushgraph.cluster.wire.messages import JobRequest
@@ -38,7 +42,7 @@ class ActiveJob:
     """One job, from its arrival to its end.
 
     Attributes:
-        serial: The serial number of its client's certificate.
+        serial: Its client's `Channel.serial`.
         reason: What its client is told, once it has been stopped.
         alarms: These end any wait of the job once it has been stopped.
     """
@@ -151,8 +155,9 @@ class State:
         self.party = folder.party
         self.folder = folder
         self.store = store(folder.path, folder.holder)
-        self.grants = Grants(folder.path, folder.holder)
+        self.grants = Grants(folder)
         self.audit = AuditLog(folder.path)
+        self.membership = Membership(folder, self.audit)
         self.registry = JobRegistry()
         self.dask: Future[DaskConnection] | None = None
         limit = folder.config.memory_limit
@@ -165,6 +170,18 @@ class State:
         }
         self.links = Links(folder, self.alarms)
         self.delay = LinkDelay(folder, self.links.idle, self.registry.activity, delay)
+
+    def owner_of(self, graph: str) -> str | None:
+        """In a cluster from `cluster init`, every name is the one owner's."""
+        return self.store.owner(graph) if self.folder.roster else self.folder.owners[0]
+
+    def home_of(self, owner: str) -> Path:
+        """Where the features keep what an owner stores without a graph, such as a watch."""
+        return self.folder.path / "owners" / owner if self.folder.roster else self.folder.path
+
+    def account(self, owner: str, graph: str) -> str:
+        """The key under which the ε and δ of an owner's uploads with one name add up."""
+        return f"{owner}/{graph}" if self.folder.roster else graph
 
     def memory_limit(self) -> int:
         return self._memory_limit or default_memory_limit()

@@ -1,4 +1,4 @@
-"""One server's grants and shares on disk. A graph is changed on all three servers or on none.
+"""One server's shares on disk. A graph is changed on all three servers or on none.
 
 A change is first staged on all three, as `NAME.next` beside `NAME.shares`, or for a drop by
 renaming that to `NAME.leaving`, which works on a full disk. It takes effect at the moment when
@@ -7,7 +7,6 @@ of the change, and again before each later job on that name, so a crash at any p
 graph or the new one. Only the job whose turn it is changes anything.
 """
 
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,10 +18,10 @@ import numpy as np
 from hushgraph.backends.columns import Array
 from hushgraph.backends.session import Secret
 from hushgraph.backends.shares.dealing import adopt
-from hushgraph.cluster.folders import Holder, checked_name
+from hushgraph.cluster.names import OWNER, Holder
 from hushgraph.cluster.wire.messages import DAMAGED
 from hushgraph.core import storage
-from hushgraph.core.errors import InputError, RefusedError, ServerError
+from hushgraph.core.errors import InputError, ServerError
 
 _FORMAT = 1
 
@@ -53,7 +52,7 @@ def read_shares(path: Path, kind: str) -> Shares:
     content = np.fromfile(path, np.uint8)
     content.flags.writeable = False
     stored = storage.parse(content.data, path.name, kind, _FORMAT)
-    layouts = stored.metadata["layouts"]
+    layouts = stored.metadata.get("layouts", {})
     return Shares(stored.metadata, {n: adopt(layouts[n], a) for n, a in stored.arrays.items()})
 
 
@@ -89,7 +88,7 @@ class GraphStore:
         self._holder = holder
         # The graph that was used last, with the inode, size and time of its verified file.
         self._cached: tuple[tuple[object, ...], Shares] | None = None
-        for folder in (root, self._folder, root / "grants"):
+        for folder in (root, self._folder, root / "grants", *root.glob("grants/*/")):
             for draft in folder.glob(".*.draft"):
                 draft.unlink()
         # An earlier release staged a drop as a file `NAME.drop` beside the shares.
@@ -113,6 +112,16 @@ class GraphStore:
             return DAMAGED if path.exists() else None
         ours = (facts["holder"], facts["graph"]) == (self._holder.name, graph)
         return facts["version"] if ours else DAMAGED
+
+    def owner(self, graph: str) -> str | None:
+        """Who uploaded a graph, unless there is none or its file cannot be read."""
+        for state in ("shares", "leaving", "next"):
+            if (path := self._path(graph, state)).exists():
+                with suppress(InputError):
+                    facts = storage.load(path, "shares", _FORMAT, verify=False).metadata
+                    return facts.get("owner", OWNER.name)
+                break
+        return None
 
     def intact(self, graph: str) -> bool:
         return intact(self._path(graph))
@@ -223,67 +232,3 @@ class MemoryStore(GraphStore):
 
     def spending(self) -> dict[str, Any]:
         return self._spent
-
-
-class Grants:
-    """What each analyst may do, as one server knows it. One file for each analyst."""
-
-    def __init__(self, root: Path, holder: Holder) -> None:
-        self._folder = root / "grants"
-        self._holder = holder
-
-    def _path(self, analyst: str) -> Path:
-        return self._folder / f"{checked_name(analyst, 'an analyst')}.grant"
-
-    def save(self, analyst: str, facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bool:
-        """Returns whether this replaces an earlier grant."""
-        replaces = self._path(analyst).exists()
-        write_shares(self._path(analyst), "grant", facts, arrays)
-        return replaces
-
-    def revoke(self, analyst: str) -> bool:
-        """Returns whether there was a grant."""
-        return remove(self._path(analyst))
-
-    def all(self) -> dict[str, dict[str, Any] | None]:
-        """The facts of each grant by its analyst, or None if they cannot be read."""
-        found: dict[str, dict[str, Any] | None] = {}
-        for path in sorted(self._folder.glob("*.grant")):
-            try:
-                found[path.stem] = read_shares(path, "grant").facts
-            except FileNotFoundError:
-                continue
-            except InputError:
-                found[path.stem] = None
-        return found
-
-    def intact(self, analyst: str) -> bool:
-        return intact(self._path(analyst))
-
-    def revoke_graph(self, graph: str) -> list[str]:
-        on_it = [name for name, facts in self.all().items() if facts and facts["graph"] == graph]
-        return [analyst for analyst in on_it if self.revoke(analyst)]
-
-    def current(self, analyst: str, serial: str) -> Shares:
-        """The grant that is in force for the holder of this certificate."""
-        try:
-            grant = read_shares(self._path(analyst), "grant")
-        except FileNotFoundError:
-            raise RefusedError(
-                f"the grant of {analyst!r} has been revoked. Ask the owner for a new one."
-            ) from None
-        except InputError:
-            raise ServerError(
-                f"the grant of {analyst!r} on {self._holder} is damaged. "
-                "Ask the owner to grant it again."
-            ) from None
-        if grant.facts["serial"] != serial:
-            raise RefusedError(
-                f"the grant of {analyst!r} has been replaced. Ask the owner for the new folder."
-            )
-        if (expires := grant.facts["expires"]) is not None and time.time() >= expires:
-            when = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(expires))
-            raise RefusedError(
-                f"the grant of {analyst!r} expired on {when}. Ask the owner for a new one."
-            )
-        return grant

@@ -19,9 +19,10 @@ from typing import Protocol
 import numpy as np
 
 from hushgraph.backends.columns import Array
-from hushgraph.cluster.folders import Holder
+from hushgraph.cluster.names import Holder
+from hushgraph.cluster.roster import Roster
 from hushgraph.cluster.wire import frames
-from hushgraph.cluster.wire.faults import LinkError, ProtocolError, explain
+from hushgraph.cluster.wire.faults import LinkError, ProtocolError, explain, other_fingerprint
 from hushgraph.cluster.wire.frames import Frame, FrameError, FrameLimits
 from hushgraph.cluster.wire.messages import Message
 
@@ -69,9 +70,12 @@ class Identity(Protocol):
 
     holder: Holder
     dialing: ssl.SSLContext
+    roster: Roster | None
 
     @property
     def accepting(self) -> ssl.SSLContext: ...
+
+    def recognise(self, certificate: bytes) -> tuple[Holder, str] | None: ...
 
 
 class Channel:
@@ -81,7 +85,8 @@ class Channel:
         name: The other end, as an error calls it.
         party: Which server the other end is, if it is one.
         opened: When the connection was made, by `time.monotonic`.
-        holder, serial, expires: From its certificate, once the handshake is over.
+        holder, expires: Who the other end is and until when, once the handshake is over.
+        serial: What a grant binds: its certificate's serial number, or its card's `key`.
     """
 
     holder: Holder
@@ -97,7 +102,7 @@ class Channel:
         self.name = name
         self.party = party
         self.opened = time.monotonic()
-        self._me = me.holder
+        self._me = me
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
         context = me.accepting if party is None else me.dialing
         self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side=party is None)
@@ -154,7 +159,7 @@ class Channel:
         except FrameError as error:
             raise ProtocolError(f"{self.name} {error}.", self.party) from None
         except (OSError, EOFError) as error:
-            raise self.fault(explain(error, self._me)) from None
+            raise self.fault(explain(error, self._me.holder, self._me.roster)) from None
 
     def unacknowledged_for(self) -> float:
         """For how many seconds the other host has answered nothing, though it is asked repeatedly.
@@ -206,13 +211,20 @@ class Channel:
 
     def _identify(self) -> None:
         certificate: dict[str, object] = dict(self._tls.getpeercert() or {})
-        names = certificate["subject"]
-        assert isinstance(names, tuple)
-        subject = dict(pair for name in names for pair in name)
-        self.holder = Holder(
-            subject.get("organizationalUnitName", ""), subject.get("commonName", "")
-        )
-        self.serial = f"{int(str(certificate['serialNumber']), 16):x}"
+        if roster := self._me.roster:
+            # Only the very bytes of a known card count, and nothing that a certificate claims.
+            known = self._me.recognise(self._tls.getpeercert(binary_form=True) or b"")
+            if known is None or self._tls.selected_alpn_protocol() is None:
+                raise self.fault(other_fingerprint(self._me.holder, roster))
+            self.holder, self.serial = known
+        else:
+            names = certificate["subject"]
+            assert isinstance(names, tuple)
+            subject = dict(pair for name in names for pair in name)
+            self.holder = Holder(
+                subject.get("organizationalUnitName", ""), subject.get("commonName", "")
+            )
+            self.serial = f"{int(str(certificate['serialNumber']), 16):x}"
         self.expires = str(certificate["notAfter"])
         if self.party is not None and self.holder.party != self.party:
             raise self.fault(

@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from typing import TypeVar
 
-from hushgraph.cluster.folders import Address, Folder
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import Address
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.faults import LinkError
 from hushgraph.cluster.wire.frames import FrameLimits

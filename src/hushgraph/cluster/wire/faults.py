@@ -2,7 +2,8 @@
 
 import ssl
 
-from hushgraph.cluster.folders import Holder
+from hushgraph.cluster.names import Holder
+from hushgraph.cluster.roster import Roster
 from hushgraph.core.errors import ServerError
 
 # OpenSSL's X509_V_ERR codes.
@@ -22,8 +23,30 @@ class ProtocolError(LinkError):
     """The other end is still there, but what it sent cannot be read."""
 
 
-def explain(error: Exception, me: Holder) -> str:
+def other_fingerprint(me: Holder, roster: Roster) -> str:
+    return (
+        f"has another fingerprint than {me}, which has {roster.fingerprint}. Everybody must run "
+        "`hushgraph cluster join` with the same cards, and servers must then restart"
+    )
+
+
+def _about_cards(error: ssl.SSLError, me: Holder, roster: Roster) -> str | None:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        if error.verify_code in (_NOT_YET_VALID, _EXPIRED):
+            return "has a card that is not valid now. Check both clocks"
+        return f"has an unknown card: it is an outsider, or {other_fingerprint(me, roster)}"
+    if (error.reason or "").endswith("ALERT_UNKNOWN_CA"):
+        return (
+            f"does not know the card of {me}, who has no grant or whose grant has been revoked. "
+            "An owner introduces it with `hushgraph grant --card`"
+        )
+    return None
+
+
+def explain(error: Exception, me: Holder, roster: Roster | None = None) -> str:
     """What the other end did, as the rest of a sentence that starts with its name."""
+    if roster and isinstance(error, ssl.SSLError) and (text := _about_cards(error, me, roster)):
+        return text
     if isinstance(error, ssl.SSLCertVerificationError):
         return {
             _EXPIRED: f"has an expired certificate. {_RENEW}",

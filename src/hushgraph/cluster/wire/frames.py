@@ -17,7 +17,7 @@ from hushgraph.backends.columns import Array
 from hushgraph.cluster.wire.messages import AnyMessage, Message
 from hushgraph.core.errors import InputError
 
-PROTOCOL = 3
+PROTOCOL = 4
 _MAGIC = b"HUSH"
 _PREFIX = struct.Struct("<4sHI")
 

@@ -7,12 +7,14 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from hushgraph.core.features import FEATURE_OF, FEATURES
+
 JobId = Annotated[str, Meta(pattern=r"\A[0-9a-f]{32}\Z")]
 Cost = Annotated[float, Meta(ge=0)]
 Layout = tuple[str, int]
+FeatureName = Annotated[str, Meta(pattern=rf"\A({'|'.join(FEATURES)})\Z")]
+DatasetKind = Annotated[str, Meta(pattern=rf"\A({'|'.join(FEATURE_OF)})\Z")]
 
-# The feature that answers questions about each kind of dataset.
-FEATURE_OF = {"graph": "matching", "property-graph": "queries"}
 # The version of a stored graph or grant whose file cannot be read.
 DAMAGED = "damaged"
 
@@ -82,7 +84,7 @@ class Revoke(Message, frozen=True):
 class RunService(Message, frozen=True, tag="Run"):
     job: JobId
     graph: str | None
-    feature: Literal["matching", "queries", "streams"]
+    feature: FeatureName
     request: Any
     memory_limit: Annotated[int, Meta(gt=0)] | None
 
@@ -90,7 +92,7 @@ class RunService(Message, frozen=True, tag="Run"):
 class Upload(Message, frozen=True):
     job: JobId
     graph: str
-    kind: Literal["graph", "property-graph"]
+    kind: DatasetKind
     replace: bool
     epsilon: Cost
     delta: Cost
@@ -102,13 +104,20 @@ class Drop(Message, frozen=True):
 
 
 class Grant(Message, frozen=True):
-    """`serial` is the serial number of the analyst's certificate. `expires` is a Unix time."""
+    """A grant to an analyst, or to another owner.
+
+    Attributes:
+        serial: What the grantee's `Channel.serial` must be.
+        expires: A Unix time.
+        card: In PEM, the card of an analyst who has made their own key.
+    """
 
     job: JobId
     graph: str
     analyst: str
     serial: str
     expires: float | None
+    card: str | None = None
 
 
 class Inspect(Message, frozen=True):
@@ -130,6 +139,7 @@ class JobTerms(Message, frozen=True, tag="Terms"):
     Attributes:
         delay: The milliseconds that a message takes to the next server.
         dask: Whether it was started with workers.
+        owner: The owner of the job's graph, if this server can tell.
     """
 
     release: str
@@ -141,6 +151,7 @@ class JobTerms(Message, frozen=True, tag="Terms"):
     spent: tuple[float, float]
     delay: Annotated[int, Meta(ge=0)]
     dask: bool
+    owner: str | None = None
 
 
 class LeaveRing(Message, frozen=True, tag="Leave"):

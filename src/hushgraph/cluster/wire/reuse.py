@@ -8,7 +8,8 @@ import weakref
 from collections import deque
 from collections.abc import Mapping
 
-from hushgraph.cluster.folders import PARTIES, Folder
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.dialing import SMALL, probe
 from hushgraph.cluster.wire.faults import LinkError

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from hushgraph.backends.columns import Array
-from hushgraph.cluster.folders import PARTIES
+from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.dialing import SMALL
 from hushgraph.cluster.wire.frames import raw

@@ -5,7 +5,7 @@ from concurrent.futures import Future, wait
 from typing import TYPE_CHECKING
 
 from hushgraph.backends.protocol import Backend
-from hushgraph.cluster.folders import CERTIFICATE, Folder
+from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.server.audit import log
 from hushgraph.cluster.wire.messages import WorkerCount
 from hushgraph.cluster.wire.ring import CHECK_SECONDS, TlsRing
@@ -40,7 +40,7 @@ def _start_local(folder: Folder, workers: int) -> LocalDask:
 
     # The workers' certificate expires with the server's. If that has expired already, the server
     # must still start, so that it can tell its clients what is wrong.
-    days = days_left(read_certificate(folder.path / CERTIFICATE))
+    days = days_left(read_certificate(folder.certificate))
     return LocalDask(workers, folder.path / "dask", days if days > 0 else 1)
 
 

@@ -14,7 +14,9 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 
 from hushgraph.cluster.certificates import throw_away_credentials
-from hushgraph.cluster.folders import Address, Holder, tls_context
+from hushgraph.cluster.folders import tls_context
+from hushgraph.cluster.names import Address, Holder
+from hushgraph.cluster.roster import Roster
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.dialing import connect, listen_on
 from hushgraph.cluster.wire.faults import LinkError
@@ -56,6 +58,8 @@ def _name(party: int, address: WorkerAddress) -> str:
 class Port:
     """A listening socket and a key, which serve for one ring. Fits `channel.Identity`."""
 
+    roster: Roster | None = None
+
     def __init__(self, party: int, settings: PortSettings) -> None:
         self._party = party
         self._socket = _listen(settings)
@@ -70,6 +74,9 @@ class Port:
             self.dialing.load_cert_chain(file.name)
             self.accepting.load_cert_chain(file.name)
         self.address = WorkerAddress(settings.contact, self._socket.getsockname()[1], signer)
+
+    def recognise(self, certificate: bytes) -> None:
+        """A worker knows no cards."""
 
     @contextmanager
     def ring(

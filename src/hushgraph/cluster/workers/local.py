@@ -82,7 +82,7 @@ def _start(workers: int, scratch: str, days: float) -> None:
     from distributed import LocalCluster, Security
 
     from hushgraph.cluster.certificates import throw_away_credentials
-    from hushgraph.cluster.folders import Holder
+    from hushgraph.cluster.names import Holder
 
     dask.config.set({"temporary-directory": scratch})
     # Dask's `Security.temporary` always lasts one year.

@@ -5,7 +5,7 @@ import os
 from importlib.util import find_spec
 from numbers import Integral
 
-from hushgraph.cluster.folders import parse_address
+from hushgraph.cluster.names import parse_address
 from hushgraph.core.errors import InputError
 
 _ALWAYS_ALLOWED = 8

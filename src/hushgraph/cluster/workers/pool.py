@@ -13,7 +13,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from hushgraph.backends.protocol import Backend
-from hushgraph.cluster.folders import PARTIES
+from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.server.audit import log
 from hushgraph.cluster.wire.messages import AttemptUpdate, Heartbeat, WorkerAddress
 from hushgraph.cluster.wire.ring import TlsRing

@@ -14,7 +14,8 @@ from typing import Any
 
 from distributed import Client, Security
 
-from hushgraph.cluster.folders import PARTIES, Folder
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.server.audit import log
 from hushgraph.cluster.wire.messages import WorkerAddress
 from hushgraph.cluster.workers import task

@@ -184,7 +184,7 @@ class FrontEnd:
         self.dated |= any(edge.date for edge in batch.edges[:1])
         figures = reply.stats | {"batches": 1, "alerts": len(alerts)}
         for name, before in self._totals.items():
-            value = figures[name]
+            value = figures.get(name, 0)
             self._totals[name] = max(before, value) if name.startswith("peak") else before + value
         return BatchResult(alerts, self.summary.fixed + reply.leakage, reply.stats)
 
