@@ -87,7 +87,7 @@ def test_any_declared_shapes_stay_within_the_limit(shapes):
     ("stream", "cause"),
     [
         (b"GET / HTTP/1.1", "does not speak the hushgraph protocol"),
-        (framed(b"{}", version=9), "speaks protocol version 9, and this side speaks 3"),
+        (framed(b"{}", version=9), "speaks protocol version 9, and this side speaks 4"),
         (struct.pack("<4sHI", b"HUSH", frames.PROTOCOL, 0xFFFFFFFF), "4,294,967,295 bytes"),
         (framed(b'{"message":{"type":"Ping"},"arrays":[[8,[1000000000]]]}'), "8,000,000,000"),
         (framed(b'{"message":{"type":"Unknown"},"arrays":[]}'), "malformed"),
