@@ -96,6 +96,22 @@ def least_in_groups(
     return backend.permute(groups.starts, best, len(groups.valid))
 
 
+def greatest_in_groups(backend: Backend, groups: Groups, word: BoolShare) -> BoolShare:
+    """Each group's greatest word, and zeros after the real groups. Null rows must hold zeros.
+
+    Cost: two comparisons for each row, in twice log(rows) stages, and no sort. Reveals: nothing.
+    """
+    [starts] = backend.unpermute(groups.starts, [groups.valid])
+    [best] = _least_onward(backend, starts.shifted(-1), groups.in_runs(backend, [~word]), 1)
+    firsts = backend.permute(groups.starts, [~best], len(groups.valid))
+    return backend.mask(groups.valid, firsts)[0]
+
+
+def greater(backend: Backend, left: BoolShare, right: BoolShare) -> BoolShare:
+    """The greater word of each row. Cost: one comparison and one AND. Reveals: nothing."""
+    return backend.select(backend.less(left, right), [right], [left])[0]
+
+
 def _least_onward(backend: Backend, ends: BoolShare, rows: list[Any], words: int) -> list[Any]:
     """For each row, the least of those from it to the end of its run. `words` columns rank them.
 

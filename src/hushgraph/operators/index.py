@@ -15,7 +15,7 @@ from hushgraph.backends.columns import (
 )
 from hushgraph.backends.plain import Plain, PlainBits, PlainPermutation
 from hushgraph.backends.protocol import Backend, Permutation
-from hushgraph.operators.group import Groups, group, group_sorted
+from hushgraph.operators.group import Groups, greatest_in_groups, group, group_sorted
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,10 @@ class Index:
     def gather(self, backend: Backend, columns: Sequence[AnyColumn]) -> list[AnyColumn]:
         """For each node, the sums over its edges."""
         return backend.unpermute(self.used, self.groups.sums(backend, columns))
+
+    def greatest(self, backend: Backend, word: BoolShare) -> BoolShare:
+        """For each node, the greatest word of its edges, or zero, by `greatest_in_groups`."""
+        return backend.unpermute(self.used, [greatest_in_groups(backend, self.groups, word)])[0]
 
 
 def build_index(

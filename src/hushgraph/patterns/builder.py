@@ -13,6 +13,7 @@ from hushgraph.patterns import syntax as s
 from hushgraph.patterns.calls import build_call
 from hushgraph.patterns.errors import Position, Refusals, UnsupportedError, invalid
 from hushgraph.patterns.literals import read_number, read_string
+from hushgraph.patterns.procedures import build_procedure_call
 from hushgraph.patterns.tokens import read_name
 from hushgraph.patterns.unresolved import Everything, PatternTest, UnnamedItem
 
@@ -44,6 +45,7 @@ class _Rule:
         return part
 
     shape = chain = clauses = paths = labels = choice = detail = order = when = iteration = _each
+    arguments = yields = _each
     vertex = plain_node = union = result = where = distinct = skip = limit = _only
     types = bound = otherwise = group = selected_key = _only
 
@@ -69,6 +71,16 @@ class _Clauses(_Rule):
 
     def unwind(self, source: s.Expression, variable: str) -> s.Unwind:
         return s.Unwind(source, variable, position=self.at)
+
+    def procedure(self, name: str, *parts: Any) -> s.ProcedureCall:
+        arguments, yielded, where = parts
+        return build_procedure_call(name, arguments, yielded, where, self.at)
+
+    def yielded(self, column: str, alias: str | None) -> s.ReturnItem:
+        return s.ReturnItem(s.Variable(column), alias or column, position=self.at)
+
+    def all_yielded(self) -> s.ReturnItem:
+        return s.ReturnItem(self.everything(), "*", position=self.at)
 
     def stage(self, projection: s.Query, where: s.Expression | None) -> s.With:
         for item in projection.items:

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from hushgraph.patterns import kinds
+from hushgraph.patterns import kinds, procedures
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import Refusals, UnsupportedError, invalid
 from hushgraph.patterns.functions import (
@@ -13,6 +13,7 @@ from hushgraph.patterns.functions import (
     NODE,
     NUMBER,
     RELATIONSHIP,
+    STRING,
     TIME,
 )
 from hushgraph.patterns.grouping import check_grouping, refuse_aggregates
@@ -45,6 +46,8 @@ class _Checker:
                 is_list = source.families == {LIST}
                 self._kinds[clause.variable] = source.item if is_list else ANY
                 own.add(clause.variable)
+            elif isinstance(clause, s.ProcedureCall):
+                own |= self._call(clause)
             else:
                 own |= self._projection(clause, own)
 
@@ -74,6 +77,26 @@ class _Checker:
             for link in path.relationships:
                 self._entries(link.properties)
         self._condition(match.where, "WHERE")
+        return set(new)
+
+    def _call(self, call: s.ProcedureCall) -> set[str]:
+        """Check the clause, and give the variables that it declares."""
+        refuse_aggregates(call, "the WHERE of a CALL")
+        for entry in call.options:
+            key, value = entry.key, entry.value
+            if key != "from" and isinstance(value, s.Literal | s.Offset):
+                procedures.check_constant(key, value)
+            elif key in procedures.FAMILY:
+                self._expect(value, f"the option {key!r}", procedures.FAMILY[key])
+            elif key == "iterations" and not isinstance(value, s.Parameter):
+                raise invalid(value.position, procedures.misuse(key))
+            elif isinstance(value, s.ListOf):
+                for item in value.items:
+                    self._expect(item, "an id", NUMBER, STRING)
+        family = procedures.PROCEDURES[call.name].family
+        new = {call.node.variable or "": kinds.of(NODE), call.variable: kinds.of(family)}
+        self._kinds |= new
+        self._condition(call.where, "WHERE")
         return set(new)
 
     def _entries(self, entries: tuple[s.Entry, ...]) -> None:

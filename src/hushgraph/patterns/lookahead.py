@@ -7,6 +7,7 @@ value, `[x IN` a list or a comprehension, and `case` may be a variable.
 from collections.abc import Container, Mapping
 from typing import NamedTuple
 
+from hushgraph.patterns.procedures import PROCEDURES
 from hushgraph.patterns.tokens import Tokens, read_name
 
 UNEXPECTED = "UNEXPECTED"
@@ -22,7 +23,7 @@ _CLASSES = {
 _AFTER_A_VARIABLE = (
     "AND", "AS", "ASC", "ASCENDING", "CONTAINS", "DESC", "DESCENDING", "ELSE", "END", "ENDS", "IN",
     "IS", "LIMIT", "MATCH", "OPTIONAL", "OR", "ORDER", "RETURN", "SKIP", "STARTS", "THEN", "UNION",
-    "UNWIND", "WHERE", "WITH", "XOR",
+    "UNWIND", "WHERE", "WITH", "XOR", "CALL",
 )  # fmt: skip
 
 
@@ -45,6 +46,10 @@ class Lookahead:
 
     def terminal(self, index: int, choices: Container[str]) -> Terminal:
         token, spelling = self._tokens[index], self._tokens.spelling(index)
+        if spelling == "CALL" and "PROCEDURE" in choices:
+            called = function_at(self._tokens, index + 1)
+            if called and called.value.lower() in PROCEDURES:
+                return Terminal("PROCEDURE", called.value.lower(), 1 + called.width)
         if "NUMBER" in choices and (opening := self._expression_start(index, choices)):
             return opening
         if "SHORTESTPATH" in choices and self._tokens.is_name(index):

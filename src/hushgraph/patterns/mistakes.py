@@ -19,7 +19,7 @@ _SPELLINGS = {
 }  # fmt: skip
 _KEYWORDS = (
     "CONTAINS", "DESC", "ENDS", "LIMIT", "MATCH", "OPTIONAL", "ORDER", "RETURN", "SKIP", "STARTS",
-    "UNION", "UNWIND", "WHERE", "WITH",
+    "UNION", "UNWIND", "WHERE", "WITH", "YIELD",
 )  # fmt: skip
 _TESTS = ("IN", "STARTS", "ENDS", "CONTAINS")
 _UNCLOSED = {

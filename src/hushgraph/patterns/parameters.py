@@ -1,6 +1,7 @@
 """Putting the values of `$parameters` into a query."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import cache, partial
@@ -13,6 +14,7 @@ from hushgraph.core.text import did_you_mean
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.checks import check
 from hushgraph.patterns.errors import Refusals, invalid, unsupported
+from hushgraph.patterns.procedures import IDS, as_ids
 from hushgraph.patterns.times import convert, in_utc, plain_duration, too_fine
 
 MAX_NESTING = 32
@@ -86,6 +88,8 @@ def value_of(parameter: s.Parameter, values: Mapping[str, Any], *, listed: bool 
 def _value(parameter: s.Parameter, given: Any, levels: int) -> Any:
     name, at = f"${parameter.name}", parameter.position
     given = _plain(parameter, given)
+    if parameter.conversion == IDS:
+        return as_ids(_value(replace(parameter, conversion=None), given, levels), at)
     if parameter.conversion or not isinstance(given, (*_LISTS, Mapping)):
         return _constant(parameter, given)
     if not levels:

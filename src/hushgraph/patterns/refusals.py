@@ -18,6 +18,7 @@ from hushgraph.patterns.lookahead import (
     starts_pattern,
     starts_subquery,
 )
+from hushgraph.patterns.procedures import PROCEDURES
 from hushgraph.patterns.tokens import Tokens
 
 # From where a construct starts, to the terminal that stands in for it. One with no name is not
@@ -81,7 +82,8 @@ class _Construct(NamedTuple):
 
 
 _READ_ONLY = "Queries only read the graph."
-_CLAUSES = "The clauses are MATCH, OPTIONAL MATCH, WITH, UNWIND, RETURN and UNION."
+_CLAUSES = "The clauses are MATCH, OPTIONAL MATCH, WITH, UNWIND, CALL, RETURN and UNION."
+_CALLS = f"CALL takes {', '.join(PROCEDURES)}, as in CALL components('TYPE') YIELD *."
 _LABELS = ("a label expression with &, ! or %", "Write :A:B for both, or :A|B for either.")
 _OPERATORS = (
     _Construct(
@@ -102,7 +104,8 @@ _ANYWHERE = (
         _READ_ONLY,
         _skip_clause,
     ),
-    _Construct(r"(call|yield|use|using|show|start)\b", None, _CLAUSES, _skip_clause),
+    _Construct(r"call\b", "this CALL", _CALLS, _skip_clause),
+    _Construct(r"(yield|use|using|show|start)\b", None, _CLAUSES, _skip_clause),
     _Construct(r"offset\b", None, "Use SKIP.", _read_as("SKIP")),
     _Construct(r"(explain|profile)\b", None, "Use --explain.", _skip_one),
     _Construct(r"&(?!&)", *_LABELS, _read_as("COLON")),

@@ -11,6 +11,7 @@ from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import Position, invalid, unsupported
 from hushgraph.patterns.grouping import in_terms_of_items
 from hushgraph.patterns.offsets import with_offsets
+from hushgraph.patterns.procedures import with_variables
 from hushgraph.patterns.unresolved import Everything, PatternTest
 from hushgraph.patterns.variables import free_variables, pattern_variables, used_variables
 
@@ -127,6 +128,8 @@ class _Resolver:
                 clause, scope = self._match(clause, scope)
             elif isinstance(clause, s.With):
                 clause, scope = self._with(clause, scope)
+            elif isinstance(clause, s.ProcedureCall):
+                clause, scope = self._call(clause, scope)
             else:
                 source = self._resolved(clause.source, scope)
                 variable = self._declare(clause.variable)
@@ -146,6 +149,21 @@ class _Resolver:
         scope = scope.adding(new)
         paths = tuple(self._path(path, scope) for path in match.paths)
         return replace(match, paths=paths, where=self._where(match.where, scope)), scope
+
+    def _call(self, call: s.ProcedureCall, scope: _Scope) -> tuple[s.ProcedureCall, _Scope]:
+        written = [call.node.variable or " node", " relationship", call.variable or " value"]
+        for name in filter(scope.names.__contains__, written):
+            problem = f"{name!r} is already defined. Write YIELD {name} AS another name."
+            raise invalid(call.position, problem)
+        declared = {name: self._declare(name) for name in written}
+        self._elements.add(declared[written[0]])
+        scope = scope.adding({name: own for name, own in declared.items() if name[0] != " "})
+        options = tuple(
+            each if isinstance(each.value, s.Property) else self._resolved(each, _Scope())
+            for each in call.options
+        )
+        call = replace(call, options=options, where=self._where(call.where, scope))
+        return with_variables(call, *(own.name for own in declared.values())), scope
 
     def _path(self, path: s.Path, scope: _Scope) -> s.Path:
         def renamed(part: s.NodePattern | s.RelationshipPattern | s.Path) -> str | None:

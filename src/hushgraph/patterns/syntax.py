@@ -14,7 +14,8 @@ from typing import Any, TypeVar
 
 from hushgraph.patterns.errors import Position
 
-Value = None | bool | int | Decimal | float | str | date | datetime | timedelta | range
+Ids = tuple[int | str, ...]
+Value = None | bool | int | Decimal | float | str | date | datetime | timedelta | range | Ids
 Direction = typing.Literal["out", "in", "both"]
 
 
@@ -36,7 +37,7 @@ class Literal(Expression):
 
     `parameter` names the parameter that `bind_parameters` took the value from, if any. `written`
     is what `datetime()` was given, whose offset decides its date. `range()` of written numbers is
-    a constant too.
+    a constant too, and so are the ids of a procedure's start nodes.
     """
 
     value: Value
@@ -63,7 +64,7 @@ class Offset(Expression):
 
 @dataclass(frozen=True)
 class Parameter(Expression):
-    """`$name`, or with a `conversion`, `date($name)` or `datetime($name)`."""
+    """`$name`, or with a `conversion`, `date($name)` or `datetime($name)`, or a list of ids."""
 
     name: str
     conversion: str | None = None
@@ -343,7 +344,26 @@ class With(Syntax):
         return any(has_aggregate(item) for item in self.items)
 
 
-Clause = Match | Unwind | With
+@dataclass(frozen=True)
+class ProcedureCall(Syntax):
+    """`CALL name(types, options) YIELD node, variable`, for one of `procedures.PROCEDURES`.
+
+    The `relationship` has the types. An option that names a property holds a `Property` of it or
+    of the `node`, and the number of iterations is an `Offset`. The options are sorted by key.
+    """
+
+    name: str
+    node: NodePattern
+    relationship: RelationshipPattern
+    variable: str
+    options: tuple[Entry, ...] = ()
+    where: Expression | None = None
+
+    def option(self, key: str) -> Expression | None:
+        return next((entry.value for entry in self.options if entry.key == key), None)
+
+
+Clause = Match | Unwind | With | ProcedureCall
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What a plan will cost and reveal, from a run on the costing backend."""
 
-from collections.abc import Callable, Generator, Mapping, Sequence, Sized
+from collections.abc import Generator, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -85,20 +85,28 @@ class Estimate:
         rows = self.nodes[self.plan.root].rows if sized else None
         return Step(title, rows, tuple(_trampoline(lines(self.plan.root))))
 
-    def progress(self, tell: Progress) -> Callable[[Node], None]:
-        """What tells the share of the estimated time that has passed, as each node starts."""
-        done, total = 0.0, self.cost.seconds
-        if self.plan.in_lockstep:
-            total = max(total, sum(own.seconds for own in self.nodes.values()))
+    def progress(self, tell: Progress) -> "Meter":
+        return Meter(self, tell)
 
-        def before(node: Node) -> None:
-            nonlocal done
-            if text := node.describe(self.plan):
-                tell(min(done / total, 0.99), text)
-            if node in self.nodes and not isinstance(node, InPartitions):
-                done += self.nodes[node].seconds
 
-        return before
+class Meter:
+    """Tells the share of the estimated time that has passed. It is called as each node starts."""
+
+    def __init__(self, estimate: Estimate, tell: Progress) -> None:
+        self._estimate, self._tell = estimate, tell
+        self._done, self._running, self._total = 0.0, 0.0, estimate.cost.seconds
+        if estimate.plan.in_lockstep:
+            self._total = max(self._total, sum(own.seconds for own in estimate.nodes.values()))
+
+    def __call__(self, node: Node) -> None:
+        own = None if isinstance(node, InPartitions) else self._estimate.nodes.get(node)
+        self._done, self._running = self._done + self._running, own.seconds if own else 0.0
+        if text := node.describe(self._estimate.plan):
+            self.partway(0, text)
+
+    def partway(self, share: float, doing: str) -> None:
+        """The node that started last has done this share of its work."""
+        self._tell(min((self._done + share * self._running) / self._total, 0.99), doing)
 
 
 def _trampoline(call: _Lines) -> list[Step]:

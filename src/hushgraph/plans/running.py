@@ -8,7 +8,7 @@ from typing import Any
 
 from hushgraph.backends.columns import ArithShare, BoolShare
 from hushgraph.backends.protocol import Backend
-from hushgraph.backends.session import Pool, Secret
+from hushgraph.backends.session import Pool, Progress, Secret
 from hushgraph.plans.plan import Node, Plan, Scope, walk
 from hushgraph.plans.sizes import Guard, Sizes
 from hushgraph.storage.one_hop import EdgeSet, OneHop
@@ -30,6 +30,9 @@ class Run:
         guard: Checks each size that is opened.
         before: Told of each node as it starts.
         pool: Workers for the partitions of a plan that is made for them.
+
+    Attributes:
+        partway: Told by a long node which share of its work is done, and what it is doing.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class Run:
         pool: Pool | None = None,
     ) -> None:
         self.plan, self.backend, self.before, self.pool = plan, backend, before, pool
+        self.partway: Progress = lambda *_: None
         self.secrets = Secrets(backend, secrets)
         self.sizes = Sizes(backend, plan.reveals, guard)
         self._readers = Counter(child for node in walk(plan.root) for child in node.children)

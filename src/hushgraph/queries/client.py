@@ -17,8 +17,10 @@ from hushgraph.graphs.property import PropertyGraph
 from hushgraph.operators.expand import MOST_ROWS
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import invalid
+from hushgraph.patterns.procedures import calls_in
 from hushgraph.plans.admission import Admission
 from hushgraph.plans.estimates import Estimate
+from hushgraph.plans.nodes.procedures import MORE_ITERATIONS
 from hushgraph.plans.nodes.searches import MORE_ROOM, MORE_STEPS
 from hushgraph.privacy.leakage import PUBLIC, SHUFFLED
 from hushgraph.queries.decoding import decode_answer
@@ -38,6 +40,10 @@ _LITTLE = 1.25
 _NULL_UNDER_A_GRANT = (
     "under a grant, a value that cannot be computed exactly, such as a division by zero, "
     "is null and no error. This is said whether or not there is such a value."
+)
+_LEFT_OUT_UNDER_A_GRANT = (
+    "under a grant, a relationship whose weight is negative or out of range is left out, and is "
+    "no error. This is said whether or not there is one."
 )
 
 
@@ -103,7 +109,8 @@ class Prepared:
             chosen = replace(self, bound=replace(self.bound, schema=bounded)).choose()[1]
         most = admission.estimate(chosen.plan, assumed=MOST_ROWS).stats
         stats = least.stats | {f"most_{name}": max(most[name], least.stats[name]) for name in most}
-        searches = any(leak.what in (MORE_ROOM, MORE_STEPS) for leak in least.leakage)
+        open_ended = MORE_ROOM, MORE_STEPS, MORE_ITERATIONS
+        searches = any(leak.what in open_ended for leak in least.leakage)
         return _Priced(tree, leakage, stats | {"unbounded": searches})
 
 
@@ -125,6 +132,8 @@ def prepare(
         warn(warning)
     if not owner and may_give_null(shape.query):
         warn(_NULL_UNDER_A_GRANT)
+    if not owner and any(call.option("weight") for call in calls_in(shape.query)):
+        warn(_LEFT_OUT_UNDER_A_GRANT)
     secrets |= literal_secrets(question.literals, shape.wide["literals"])
     return Prepared(bound, types, declared, secrets, options, enclave, owner, delay)
 

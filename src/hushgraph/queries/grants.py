@@ -15,6 +15,8 @@ from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import invalid
 from hushgraph.patterns.parameters import parameter_names
+from hushgraph.patterns.procedures import PROCEDURES, calls_in
+from hushgraph.plans.nodes.procedures import Propagate
 from hushgraph.plans.nodes.rows import Unwind
 from hushgraph.plans.plan import Node, walk
 from hushgraph.plans.sizes import Opened
@@ -40,6 +42,10 @@ _VERSION = 3
 _STORED = {"literals": "", "wide literals": "wide "}
 
 _NOT_GRANTED = "the grant does not cover this query. Run it as the owner wrote it"
+_CHOSEN_ITERATIONS = (
+    "under a grant, 'iterations' must be written as a number. An analyst who chose it could "
+    "measure the graph's depth."
+)
 
 
 def make_rule(queries: Sequence[s.Statement], count_only: bool) -> tuple[Any, dict[str, Plain]]:
@@ -52,6 +58,9 @@ def make_rule(queries: Sequence[s.Statement], count_only: bool) -> tuple[Any, di
             if not isinstance(item.expression, s.Aggregate) or item.expression.function != "count":
                 problem = "--count-only allows nothing but count() in RETURN. Drop one of the two."
                 raise invalid(item.position, problem)
+        for count in (call.option("iterations") for call in calls_in(query)):
+            if isinstance(count, s.Parameter):
+                raise invalid(count.position, _CHOSEN_ITERATIONS)
         shaped, literals = without_literals(query)
         public = public_form(shaped, literals)
         forms[shape := fingerprint(public)] = public
@@ -87,11 +96,38 @@ def cautions(query: s.Statement, schema: Schema) -> Iterator[str]:
     paged = [part for part in s.walk(query) if isinstance(part, s.With | s.Query)]
     if any(parameter_names(x) for each in paged for x in (each.skip, each.limit) if x):  # type: ignore[arg-type]
         yield "paging shows the stored order of tied rows, which groups them by their nodes."
+    for call in calls_in(query):
+        yield from _cautions_of(call)
     if _steers_a_join(bound):
         yield (
             "a parameter steers the size of a join that the servers open. That size shows in the "
             "query's time and in a refusal for memory, so the analyst can learn of matches that "
             "are in no answer. Write the value into the query to prevent that."
+        )
+
+
+def _cautions_of(call: s.ProcedureCall) -> Iterator[str]:
+    """What a procedure tells the analyst of rows that are in no answer."""
+    name, count = call.name, call.option("iterations")
+    steered = any(isinstance(x, s.Parameter) for entry in call.options for x in s.walk(entry))
+    if PROCEDURES[name].exact:
+        each = ", for each value of its parameters" * steered
+        if isinstance(count, s.Offset):
+            yield (
+                f"{name} fails if it has not converged after {count.value} iterations. That tells "
+                f"the analyst whether the graph is deeper than that{each}."
+            )
+        else:
+            yield (
+                f"{name} runs until it has converged, so the time that it takes tells the analyst "
+                f"the graph's depth, within a factor of two{each}. With `iterations`, it tells "
+                "only whether those were enough."
+            )
+    starts = call.option("from")
+    if starts and any(isinstance(part, s.Parameter) for part in s.walk(starts)):
+        yield (
+            f"the analyst chooses the start nodes of {name}, and so can learn which ids lead to "
+            "the nodes in the answer, along relationships that are in no answer."
         )
 
 
@@ -108,6 +144,8 @@ def _steers_a_join(bound: BoundQuery) -> bool:
 def _opens_a_size(node: Node) -> bool:
     if isinstance(node, Unwind):
         return node.may_open
+    if isinstance(node, Propagate):
+        return False
     rule = node.size_rule
     return isinstance(rule, Opened) and not rule.what.startswith(ANSWER_SIZE)
 

@@ -87,7 +87,8 @@ def serve(session: Session, request: Any) -> None:
     while True:
         run = Run(chosen.plan, session.backend, secrets, admission.guard(chosen), pool=pool)
         if owner:
-            run.before = chosen.progress(session.progress)
+            meter = chosen.progress(session.progress)
+            run.before, run.partway = meter, meter.partway
         else:
             make_every_check(run)
         try:

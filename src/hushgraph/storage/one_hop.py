@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from hushgraph.backends.columns import AnyColumn, ArithShare, BoolShare, concatenate
 from hushgraph.backends.protocol import T, U
+from hushgraph.operators.group import greater
 from hushgraph.operators.index import Index, build_index
 from hushgraph.storage.store import GraphTables
 from hushgraph.values.combining import stacked
@@ -100,24 +101,39 @@ class OneHop:
 
     def gather(self, node: str, numbers: Sequence[ArithShare]) -> list[ArithShare]:
         """For each candidate of one end, the sums over its edges."""
-        sums: dict[tuple[int, int], list[ArithShare]] = {}
+        return self._reduced(
+            node, numbers, lambda index, own: index.gather(self.backend, own), ArithShare.plus
+        )
+
+    def greatest(self, node: str, word: BoolShare) -> BoolShare:
+        """For each candidate of one end, the greatest word of its edges, or zero."""
+        backend, both = self.backend, partial(greater, self.backend)
+        return self._reduced(node, [word], lambda by, own: [by.greatest(backend, *own)], both)[0]
+
+    def _reduced(
+        self,
+        node: str,
+        columns: Sequence[AnyColumn],
+        at_nodes: Callable[[Index, list[AnyColumn]], list[AnyColumn]],
+        both: Callable[[AnyColumn, AnyColumn], AnyColumn],
+    ) -> list[AnyColumn]:
+        """`both` makes one of two results for the same nodes, and zeros must change nothing."""
+        results: dict[tuple[int, int], list[AnyColumn]] = {}
         own = list(self._pieces(node))
         gathered = self._on_each(
-            own, lambda piece: piece.index.gather(self.backend, [n[piece.edges] for n in numbers])
+            own, lambda piece: at_nodes(piece.index, [column[piece.edges] for column in columns])
         )
         for piece, found in zip(own, gathered, strict=True):
-            if earlier := sums.get(span := (piece.nodes.start, piece.nodes.stop)):
-                found = [a + b for a, b in zip(earlier, found, strict=True)]
-            sums[span] = found
+            if earlier := results.get(span := (piece.nodes.start, piece.nodes.stop)):
+                found = list(map(both, earlier, found))
+            results[span] = found
         spans = [(span.start, span.stop) for span in self._spans(node).values()]
-        everywhere = sums.pop((0, spans[-1][1]), None)
-        if not sums and everywhere is not None:
+        everywhere = results.pop((0, spans[-1][1]), None)
+        if not results and everywhere is not None:
             return everywhere
-        pieces = [sums.get((a, b)) or [n.zeros(b - a) for n in numbers] for a, b in spans]
+        pieces = [results.get((a, b)) or [c.zeros(b - a) for c in columns] for a, b in spans]
         found = [concatenate(parts) for parts in zip(*pieces, strict=True)]
-        return (
-            found if everywhere is None else [a + b for a, b in zip(found, everywhere, strict=True)]
-        )
+        return found if everywhere is None else list(map(both, found, everywhere))
 
     def shared_with(
         self, other: "OneHop", node: str, numbers: Sequence[ArithShare]

@@ -14,7 +14,9 @@ from hushgraph.core.errors import InputError
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import Position, unsupported
 from hushgraph.patterns.parameters import as_expression, bind_parameters, value_of
+from hushgraph.patterns.procedures import calls_in, with_iterations
 from hushgraph.values.constants import SLOT_WORDS, Constant, constant
+from hushgraph.values.id_lists import encode_ids, id_list_rows
 from hushgraph.values.list_constants import list_constant, parts_of
 from hushgraph.values.syntax import Slot, compared_in, entity_variables, is_constant
 
@@ -31,6 +33,7 @@ _FORM: dict[type[s.Syntax], tuple[str, dict[str, str]]] = {
         (s.Query, "Query", "matches items distinct order skip limit"),
         (s.With, "With", "items distinct order skip limit where"),
         (s.Unwind, "Unwind", "source variable"),
+        (s.ProcedureCall, "ProcedureCall", "name node relationship variable options where"),
         (s.Match, "Match", "paths where optional?"),
         (s.Path, "Path", "nodes relationships variable? shortest?"),
         (s.NodePattern, "NodePattern", "variable labels properties"),
@@ -72,12 +75,13 @@ _BY_TAG = {tag: (kind, keys) for kind, (tag, keys) in _FORM.items()}
 
 class Use(NamedTuple):
     """Whether a parameter is a list that properties are looked up in, whether it is compared and
-    used for nothing else, and whether it is computed with.
+    used for nothing else, whether it is computed with, and whether it is the ids of start nodes.
     """
 
     listed: bool
     compared: bool
     computed: bool
+    ids: bool = False
 
 
 @dataclass(frozen=True)
@@ -121,6 +125,9 @@ def without_literals(query: s.Statement) -> tuple[s.Statement, list[Constant]]:
         if isinstance(part.value, range):
             name, words = list_constant(part.value) or ("", [])
             literals.append(Constant(name, list(words)))
+        elif isinstance(part.value, tuple):
+            name, words = encode_ids(part.value)
+            literals.append(Constant(name, words.tolist()))
         else:
             made = constant(part, compared=id(part) in compared, computed=id(part) in computed)
             literals.append(made)
@@ -187,6 +194,7 @@ def fingerprint(request: Mapping[str, Any]) -> str:
 def ask(query: s.Statement, values: Mapping[str, Any]) -> Question:
     """Split a parsed query and its parameters into what is public and what is secret."""
     bind_parameters(query, values, lists=False)
+    query = with_iterations(query, lambda parameter: value_of(parameter, values))
     lists, looked_up = _lists(query), _looked_up(query)
     given = {key: value_of(key[0], values, listed=key[1]) for key in _parameters(query)}
 
@@ -261,7 +269,7 @@ def _looked_up(query: s.Statement) -> set[tuple[s.Parameter, bool]]:
 
 def shape_of(query: s.Statement, literals: list[str]) -> QueryShape:
     """Give each parameter of a query from `without_literals` a slot, which all its uses read."""
-    if not all(name in SLOT_WORDS or parts_of(name) for name in literals):
+    if not all(name in SLOT_WORDS or parts_of(name) or id_list_rows(name) for name in literals):
         raise ValueError("a slot has an unknown type")
     numbers = {key: number for number, key in enumerate(_parameters(query))}
     tested = (part.operand for part in s.walk(query) if isinstance(part, s.IsNull))
@@ -289,8 +297,10 @@ def shape_of(query: s.Statement, literals: list[str]) -> QueryShape:
             isinstance(part, Slot) or (isinstance(part, s.Property) and part.variable in stored)
         )
 
+    starts = [call.option("from") for call in calls_in(query)]
     uses = [
-        Use(key in looked_up, key[0] not in not_compared, key[0] in computed) for key in numbers
+        Use(key in looked_up, key[0] not in not_compared, key[0] in computed, key[0] in starts)
+        for key in numbers
     ]
     query = s.rewrite(query, filled)
     pairs = [pair for part in s.walk(query) for pair in compared_in(part)]

@@ -20,13 +20,14 @@ from hushgraph.values.constants import (
     read_constant,
     wide_words,
 )
+from hushgraph.values.id_lists import IdList, id_list_rows, read_ids
 from hushgraph.values.list_constants import list_words, parts_of, read_list_constant
 from hushgraph.values.list_parameters import ListType, SecretList, read_list
 from hushgraph.values.value import Value
 
 SlotType = str | ListType
 # By source, which is "literals" or "parameters".
-Slots = Mapping[str, Sequence[Value | SecretList]]
+Slots = Mapping[str, Sequence[Value | SecretList | IdList]]
 
 
 class SlotTypes(NamedTuple):
@@ -57,13 +58,15 @@ def read_slots(
     backend: Backend, layout: SlotTypes, secrets: Mapping[str, BoolShare], *, owner: bool
 ) -> Slots:
     """The values in columns from `as_secret`. An analyst's literals are the owner's own."""
-    slots: dict[str, list[Value | SecretList]] = {source: [] for source in layout.types}
+    slots: dict[str, list[Value | SecretList | IdList]] = {source: [] for source in layout.types}
     for source, values in slots.items():
         start = 0
         for each in layout.types[source]:
             slot = secrets[source][start : (start := start + _rows(source, each))]
             if isinstance(each, ListType):
                 values.append(read_list(each, slot))
+            elif id_list_rows(each):
+                values.append(read_ids(each, slot))
             elif parts_of(each):
                 values.append(read_list_constant(backend, each, slot))
             elif source == "literals":
@@ -83,6 +86,8 @@ def read_slots(
 def _rows(source: str, each: SlotType) -> int:
     if isinstance(each, ListType):
         return each.rows
+    if rows := id_list_rows(each):
+        return rows
     return (
         list_words(*parts)
         if (parts := parts_of(each))

@@ -7,6 +7,7 @@ from typing import Any
 
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.functions import BOOLEAN, FUNCTIONS, NUMBER, OPERATORS, STRING
+from hushgraph.patterns.procedures import FAMILY, PROCEDURES, calls_in
 from hushgraph.queries.planning.query import BoundQuery
 from hushgraph.values.constants import kind_named
 from hushgraph.values.list_constants import parts_of
@@ -41,6 +42,8 @@ class Typing:
             case s.Property(_, key):
                 own = {kind.family for kind in self.stored_kinds(part)}
                 return own or ({NUMBER} if f".{key.lower()}" in FUNCTIONS else set())
+            case s.Variable(name) if name in self._yielded:
+                return {self._yielded[name]}
             case s.Variable(name):
                 return self.families(self._definitions.get(name))
             case s.Arithmetic(operator, left, right):
@@ -120,6 +123,10 @@ class Typing:
         return dict(sorted(item for own in kinds for item in own.items()))
 
     @cached_property
+    def _yielded(self) -> dict[str, str]:
+        return {call.variable: PROCEDURES[call.name].family for call in calls_in(self.bound.query)}
+
+    @cached_property
     def _definitions(self) -> dict[str, s.Expression]:
         loops = (
             x
@@ -141,7 +148,9 @@ class Typing:
         for part in s.walk(self.bound.query):
             if isinstance(part, s.With | s.Query):
                 yield from ((amount, {NUMBER}) for amount in (part.skip, part.limit))
-            if isinstance(part, s.With | s.Match):
+            if isinstance(part, s.ProcedureCall):
+                yield from ((part.option(key), {family}) for key, family in FAMILY.items())
+            if isinstance(part, s.With | s.Match | s.ProcedureCall):
                 yield from ((condition, {BOOLEAN}) for condition in s.conjuncts(part.where))
         for part in self.bound.computed:
             if wanted := self._wanted(part):

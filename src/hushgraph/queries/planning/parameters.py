@@ -24,6 +24,7 @@ from hushgraph.values.constants import (
     kind_of,
     wide_words,
 )
+from hushgraph.values.id_lists import encode_ids, id_list_rows
 from hushgraph.values.list_constants import list_constant, parts_of
 from hushgraph.values.list_parameters import ListType, encode_list, padded_length
 from hushgraph.values.shape import Argument, QueryShape, Use
@@ -47,6 +48,11 @@ def declare(
     values: list[Any] = []
     numbers = {}
     for number, (use, argument) in enumerate(zip(shape.parameters, arguments, strict=True)):
+        if use.ids:
+            name, ids = encode_ids(argument.value)
+            declared.append(name)
+            values.append(ids)
+            continue
         families, readers = implied.get(number, set()), _readers(stored.get(number, set()))
         if isinstance(argument.value, list):
             items = [_as_compared(argument, item, readers) for item in argument.value]
@@ -99,6 +105,10 @@ def slot_types(typing: Typing, shape: QueryShape, declared: Any, *, owner: bool)
         raise InputError("the servers cannot read the parameters. Use their hushgraph version.")
     implied = typing.implied()
     for number, (use, each) in enumerate(zip(shape.parameters, declared, strict=True)):
+        if use.ids:
+            if not id_list_rows(each):
+                raise InputError("a list of ids must be padded to a power of two.")
+            continue
         if use.listed:
             if type(each) is not int or each != padded_length(each):
                 raise InputError("a list parameter must be padded to a power of two.")

@@ -18,6 +18,7 @@ _FORM = "A watch is one MATCH, a WHERE that compares the times of edges, and RET
 _CONSTRUCTS: dict[type[syntax.Syntax], str] = {
     syntax.With: "WITH",
     syntax.Unwind: "UNWIND",
+    syntax.ProcedureCall: "CALL",
     syntax.Case: "CASE or a map projection",
     syntax.Comprehension: "a list comprehension",
     syntax.HasLabels: "a label test",

@@ -13,6 +13,7 @@ from hushgraph.plans.plan import Node, pipeline
 from hushgraph.plans.sizes import Opened
 from hushgraph.queries.planning.clauses import counting, projections
 from hushgraph.queries.planning.clauses.pieces import has_a_cycle, linked_parts, one_part_at_a_time
+from hushgraph.queries.planning.clauses.procedures import called
 from hushgraph.queries.planning.clauses.ranges import Search, around_a_search
 from hushgraph.queries.planning.clauses.searches import searched
 from hushgraph.queries.planning.compilation import Compilation
@@ -77,6 +78,8 @@ class Clauses(Compilation):
         if stage.ordered and after.needs_order:
             return self._in_order(stage, clause, after), after
         stage = replace(stage, ordered=False)
+        if isinstance(clause, s.ProcedureCall):
+            return called(self, stage, clause, after), after
         if clause.optional:
             counted = counting.counted_ahead(self, stage, later) if stage.rows else None
             if counted:
@@ -175,10 +178,10 @@ class Clauses(Compilation):
         self.computed += stored
         return Stage(Stack((found.table, unmatched), variables, stored=stored), variables)
 
-    def _in_order(self, stage: Stage, match: s.Match, after: Later) -> Stage:
+    def _in_order(self, stage: Stage, clause: s.Clause, after: Later) -> Stage:
         """The stage after one clause, with its rows in the order of those that they came from."""
         stage, number = self.numbered(replace(stage, ordered=False))
-        found = self.run(stage, after.just(match).keeping(s.Variable(number)))
+        found = self.run(stage, after.just(clause).keeping(s.Variable(number)))
         order, variables = [s.SortKey(s.Variable(number))], after.live(found.variables)
         needed = after.needed(variables)
         if self.owner:

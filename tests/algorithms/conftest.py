@@ -1,0 +1,3 @@
+from tests.queries.conftest import ask
+
+__all__ = ["ask"]
