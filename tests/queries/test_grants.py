@@ -174,6 +174,16 @@ EVERY_SYNTAX = (
     "RETURN CASE WHEN EXISTS { (a)--() } THEN round(nodes(p)[0].k, 2) ELSE m.w END AS x "
     "UNION ALL MATCH (n) RETURN reduce(s = 0, y IN n.ys | s + y) + COUNT { (n)-->() } AS x"
 )
+A_CALL = (
+    "CALL distances(['R', 'S'], {from: [2, 'a'], weight: 'w', within: 3, iterations: 4}) "
+    "YIELD node, distance WHERE distance > $d RETURN node"
+)
+
+
+def test_the_shape_of_a_grant_with_a_call_is_unchanged():
+    rule, secrets = make_rule([parse_query(A_CALL)], False)
+    assert rule["shapes"] == ["14c33130279a7dbb129f3d1dd16f22895520d8b14fa8f87d2cbce81f40cae326"]
+    assert zlib.crc32(secrets[f"{rule['shapes'][0]}/0"].values.tobytes()) == 1935288954
 
 
 def test_the_shape_of_a_grant_with_every_kind_of_syntax_is_unchanged():
@@ -181,7 +191,8 @@ def test_the_shape_of_a_grant_with_every_kind_of_syntax_is_unchanged():
     kinds = {
         x for x in vars(syntax).values() if isinstance(x, type) and issubclass(x, syntax.Syntax)
     }
-    assert kinds - set(map(type, syntax.walk(query))) == {syntax.Syntax, syntax.Expression}
+    parts = [*syntax.walk(query), *syntax.walk(parse_query(A_CALL))]
+    assert kinds - set(map(type, parts)) == {syntax.Syntax, syntax.Expression}
     rule, secrets = make_rule([query], False)
     assert rule["shapes"] == ["148718be5201c401fa549c444af0d051bdef65cd66ee26f4cb5016a3a3bbc2cb"]
     assert zlib.crc32(secrets[f"{rule['shapes'][0]}/0"].values.tobytes()) == 1397182926
