@@ -161,3 +161,27 @@ def test_a_damaged_file_does_not_free_a_graph_for_others(joined):
     store(north, "hurt", replace=True)
     assert squares(north, "hurt") == SQUARES
     north.drop("hurt")
+
+
+@pytest.mark.slow
+def test_queries_and_watches_of_two_owners(tmp_path):
+    (stream := tmp_path / "stream.csv").write_text("from,to,time\na,b,1\nb,c,2\nc,a,3\n")
+    ring = "MATCH (a)-->(b)-->(c)-->(a) RETURN a"
+    count = "MATCH (a)-->(b)-->(c) RETURN count(*)"
+    with JoinedServers(tmp_path, ["north", "south"]) as servers:
+        north, south = map(servers.connect, servers.owners)
+        north.upload(stream, name="payments", property_graph=True, sizes="revealed")
+        assert north.grant("south", graph="payments", allow=count) is None
+        with pytest.raises(hg.InputError, match="--card, and no -o"):
+            north.grant("ana", graph="payments", allow=count, output=tmp_path / "ana")
+        assert not (tmp_path / "ana").exists()
+        assert south.graph("payments").query(count).rows == [(3,)]
+        assert "granted queries" in hg.inspect("payments", cluster=south)[1]
+        with pytest.raises(hg.RefusedError):
+            south.graph("payments").query("MATCH (a) RETURN a")
+        for cluster in (north, south):
+            with hg.watch(stream, ring, window=10, cluster=cluster, name="rings") as watch:
+                assert len([*watch]) == 1
+        kept = {path.parts[-3] for path in servers.folder(1).glob("owners/*/streams/*")}
+        assert kept == {"north", "south"}
+        assert [record.state for record in south.status(verify=True)] == ["up"] * 3

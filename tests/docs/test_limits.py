@@ -71,7 +71,7 @@ ROWS = {
     "A weight": ["views.MIN_WEIGHT", "views.MAX_WEIGHT"],
     "`--sketch-size`": ["views.MAX_SKETCH_SIZE"],
     "Entries": ["views._MAX_ENTRIES"],
-    "A graph's, an": ["cluster._NAME_BYTES"],
+    "A graph's, a": ["cluster._NAME_BYTES"],
     "A frame's header": [header_limit(OWNER), header_limit(Holder("analyst", "audit"))],
     "Open requests": ["cluster.MOST_PER_ANALYST"],
     "Connections": ["cluster.MOST_UNGREETED"],
