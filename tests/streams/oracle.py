@@ -118,3 +118,55 @@ def matches(pattern, edges, window=None, window_edges=None, labels=None, deleted
 def reported(pattern, alerts):
     """Alerts in the form of `matches`, with any repeats left in."""
     return sorted(map(pattern.canonical, alerts))
+
+
+def live_at(last, rows, window, deleted):
+    """The positions of the edges in the window that ends with edge `last`."""
+    newest = max(row["time"] for row in rows[: last + 1])
+    return [
+        n
+        for n in range(last + 1)
+        if newest - rows[n]["time"] < window and (deleted or {}).get(n, last + 1) > last
+    ]
+
+
+def crossings(rows, window, groups, holds, deleted=None):
+    """Each edge that raises a threshold's alert, as its vertex and the rows in the window there.
+
+    `groups` gives the vertices at which a row counts, and `holds` tests some rows of one vertex.
+    """
+    found = []
+    for last, row in enumerate(rows):
+        live = live_at(last, rows, window, deleted)
+        for vertex in groups(row) if last in live else ():
+            own = [rows[n] for n in live if vertex in groups(rows[n])]
+            if holds(own, vertex) and not (own[:-1] and holds(own[:-1], vertex)):
+                found.append((vertex, own))
+    return found
+
+
+def walks(rows, window, arrows, holds, closed=False, deleted=None):
+    """Each path that `holds`, as its edges' positions, given those edges' rows and its vertices.
+
+    `arrows` has ">", "<" or "-" for each edge. A path that is `closed` ends where it starts.
+    """
+    found = []
+
+    def extend(path, vertices):
+        if len(path) == len(arrows):
+            inner = vertices[:-1] if closed else vertices
+            fits = len(set(inner)) == len(inner) and (vertices[0] == vertices[-1]) == closed
+            fits = fits and set(path) <= set(live_at(max(path), rows, window, deleted))
+            if fits and holds([rows[n] for n in path], vertices):
+                found.append(tuple(path))
+            return
+        for n, row in enumerate(rows):
+            ends = row["source"], row["target"]
+            ways = {">": {ends}, "<": {ends[::-1]}, "-": {ends, ends[::-1]}}[arrows[len(path)]]
+            near = all(abs(row["time"] - rows[m]["time"]) < window for m in path)
+            for start, end in ways if near and n not in path else ():
+                if vertices[-1:] in ([], [start]):
+                    extend([*path, n], [*(vertices or [start]), end])
+
+    extend([], [])
+    return sorted(found)

@@ -229,7 +229,7 @@ def test_the_servers_delete_what_the_stream_does_and_nothing_else(threads, caplo
         delete()
     [second] = batches
     assert second.rows == [("d", 3), ("c", 5)]
-    assert threads.answers[-2]["0 valid"].sum() == (2 if in_stream else 4)
+    assert threads.answers[-2]["search0 valid"].sum() == (2 if in_stream else 4)
     told = {leak.what: leak.value for leak in second.leakage}.get("deletions sent")
     assert told == (2 if in_stream else None)
     assert "nothing was deleted: the window has no such edge from 'b' to 'a'" in caplog.text

@@ -1,6 +1,7 @@
 """What the servers learn. Each check is also run on a variant that leaks."""
 
 import math
+import re
 from collections import Counter
 
 import numpy as np
@@ -28,13 +29,14 @@ def view(root, edges, pattern, **options):
         ({name: (layout, parts[0].shape) for name, (layout, parts) in dealt.items()})
         for _, dealt in threads.sent
     ]
-    headings = [public.split(', "token"')[0] for public, _ in threads.sent]
+    headings = [re.sub(r'"(token|attempt)": [^,]*', "", public) for public, _ in threads.sent]
     traces = [backend.trace for backend in threads.backends]
     return [result.leakage for result in results], (headings, sent, traces), sum(map(len, results))
 
 
-def cut_to_the_truth(backend, table, what):
-    backend.declare(sizes.Leak(what, sizes.LEAST_ROWS, sizes.ROUNDED), once=False)
+def cut_to_the_truth(self, table, what, memory):
+    backend = self.backend
+    yield [sizes.Pause(memory, sizes.LEAST_ROWS, what)]
     rows = 1 + int(backend._open(backend.count(table.valid))[0])
     return table.together(lambda columns: backend.compact(table.valid, columns, rows))
 
@@ -43,7 +45,7 @@ def cut_to_the_truth(backend, table, what):
 def test_other_shapes_and_streams_with_equal_reports_give_one_trace(tmp_path, monkeypatch, leaky):
     monkeypatch.setattr(padding, "draw", lambda watch: np.full(watch.classes, 5))
     if leaky:
-        monkeypatch.setattr(sizes, "shrunk", cut_to_the_truth)
+        monkeypatch.setattr(sizes.Sizes, "shrunk", cut_to_the_truth)
     report, trace, found = view(tmp_path, RINGS, RING, window=100)
     other_report, other_trace, none = view(tmp_path, APART, FAN, window=7)
     assert found > 0 == none
@@ -74,9 +76,9 @@ def test_no_label_id_or_time_reaches_a_server(threads, monkeypatch, leaky):
     if leaky:
         ask = link.ServerLink._ask
 
-        def telling(self, batch, plain):
+        def telling(self, batch, run, plain):
             name = f"deleted {batch.edges[0].source}"
-            return ask(self, batch, {**plain, name: plain["deleted vertex"]})
+            return ask(self, batch, run, {**plain, name: plain["deleted vertex"]})
 
         monkeypatch.setattr(link.ServerLink, "_ask", telling)
     edges = [("MARKone", "MARKtwo", "MARKpay", time), ("MARKtwo", "MARKone", "MARKfee", time + 1)]

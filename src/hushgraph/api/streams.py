@@ -36,6 +36,7 @@ def watch(
     follow: bool = False,
     vertex_labels: Any = None,
     hide_volume: bool = False,
+    capacity: int | None = None,
     epsilon: float = 0.6,
     delta: float = 1e-6,
     memory_limit: str | int | None = None,
@@ -47,7 +48,9 @@ def watch(
     """Find a pattern in a stream of edges, on three servers that see neither of them.
 
     A match maps the pattern's vertices to distinct vertices and its edges to distinct edges, whose
-    newest time minus oldest time is below the window. Each is reported once.
+    newest time minus oldest time is below the window. Each is reported once. A threshold, such as
+    `MATCH (s)-[p]->(m) WITH m, count(*) AS n WHERE n >= 20 RETURN m, n`, is reported for each edge
+    with which its condition holds over the window, and without which it does not.
 
     >>> edges = [("ann", "bo", "PAY", 1), ("bo", "ann", "WIRE", 4), ("bo", "ann", "WIRE", 30)]
     >>> list(watch(edges, "MATCH (a)-[:PAY]->(b)-[q]->(a) RETURN a, b, q.time", window=10))
@@ -65,6 +68,8 @@ def watch(
         follow: Keep reading a file as it grows.
         vertex_labels: A table or a dictionary of each vertex's label.
         hide_volume: Send batches on a fixed clock, with a noisy number of dummy edges.
+        capacity: Give every step this many rows, so that the servers open no row count. A batch
+            that does not fit is run again with twice as many.
         epsilon, delta: What the counts that the servers see may give away of one edge.
         memory_limit: For the three servers together, such as "8GB". Default: most of what is free.
         cluster: A `Cluster` or the owner's folder. Default: three servers on this machine.
@@ -95,16 +100,24 @@ def watch(
         from hushgraph.streams.frontend.settings import checked_settings
         from hushgraph.streams.plan.encoding import plan_for
 
-        plan = plan_for(_named(pattern))
+        plan = plan_for(texts := _named(pattern))
         settings = checked_settings(
-            window, window_edges, batch, interval, hide_volume, epsilon, delta
+            window, window_edges, batch, interval, hide_volume, epsilon, delta, capacity
         )
         columns = _columns(plan, name is not None)
         options = dataclasses.replace(options, bare_days=settings.window.unit == "own")
-        wanted = StreamFields(options, plan.needs_label, window is not None, plan.edge_columns)
+        computed = plan.computed_columns
+        wanted = StreamFields(
+            options, plan.needs_label, window is not None, plan.edge_columns, computed
+        )
         with limited(limit := limit_in_bytes(memory_limit)):
             labels = _vertex_labels(vertex_labels, plan, options)
             edges = open_stream(stream, wanted, follow)
+        # The column of times answers to its own name in any case. Known beforehand, its order also
+        # prunes the joins. A named watch must have one plan, whether it reads a file or a pipe.
+        of_time = frozenset({str(options.time)} & computed)
+        if of_time := of_time if name is not None else of_time | edges.time_names:
+            plan = dataclasses.replace(plan_for(texts, of_time), edge_columns=plan.edge_columns)
         journal = None if name is None else stack.enter_context(closing(_journal(servers, name)))
         front = FrontEnd(plan, settings, edges, labels, journal, replace)
         outcomes = stack.enter_context(closing(front.outcomes(servers._host(None), limit)))
@@ -180,7 +193,10 @@ class Watch:
 
     @property
     def stats(self) -> Record:
-        """Those of a `Result` over all batches, and counts of edges, alerts and bad input."""
+        """Those of a `Result` over all batches, and counts of edges, alerts and bad input.
+
+        `enough_capacity` is the least power of two at which no batch so far would overflow.
+        """
         return Record(self._front.stats)
 
     def batches(self) -> Iterator[Result]:
@@ -214,6 +230,9 @@ class Watch:
 
         Args:
             label, time: Delete only the edges that have these.
+
+        Raises:
+            InputError: The watch has a threshold, and the call is not from the stream's generator.
         """
         from hushgraph.graphs.tables.cells import cell_text
         from hushgraph.streams.frontend.deletions import Deletion, times_of
@@ -264,9 +283,8 @@ class Watch:
         stats: Mapping[str, Any] | None = None,
         notes: Iterable[str] = (),
     ) -> Result:
-        returned = [item for pattern in self._front.plan.patterns for item in pattern.returned]
-        numbers = {item.name for item in returned if item.column == "time"}
-        kinds = [int if name in numbers and not self._front.dated else str for name in self.columns]
+        types = self._front.plan.returned_types(self._front.dated)
+        kinds = [types.get(name, str) for name in self.columns]
         values = list(zip(*rows, strict=True)) or [() for _ in self.columns]
         result = Result(self.columns, values, leakage, stats, kinds)
         result.notes = list(notes)
@@ -295,8 +313,8 @@ def _named(pattern: Any) -> dict[str, str]:
 
 
 def _columns(plan: "WatchPlan", named: bool) -> list[str]:
-    own = ["alert"] * named + ["pattern"] * (len(plan.patterns) > 1)
-    returned = dict.fromkeys(item.name for each in plan.patterns for item in each.returned)
+    own = ["alert"] * named + ["pattern"] * (len(plan.rules) > 1)
+    returned = dict.fromkeys(column for rule in plan.rules for column in rule.columns)
     if taken := [column for column in own if column in returned]:
         raise InputError(f"this watch adds a column {taken[0]!r} itself. Rename yours with AS.")
     return [*own, *returned]
@@ -305,7 +323,7 @@ def _columns(plan: "WatchPlan", named: bool) -> list[str]:
 def _vertex_labels(source: Any, plan: "WatchPlan", options: ReadOptions) -> dict[str, str]:
     from hushgraph.graphs.stream_readers import read_vertex_labels
 
-    wanted = plan.classes.vertex_labels
+    wanted = plan.vertex_labels
     if source is None:
         if wanted:
             raise InputError(

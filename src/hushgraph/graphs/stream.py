@@ -1,6 +1,6 @@
 """A stream of timed edges, and what is read of each edge."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from hushgraph.graphs.columns import choose_columns
 from hushgraph.graphs.tables import RawTable, ReadOptions
 from hushgraph.graphs.tables.numbers import AmbiguousError, is_number
 from hushgraph.graphs.tables.times import is_date
+from hushgraph.graphs.tables.values import decimal_mark_of, point_is_usual
 
 # Times are whole numbers of this many parts of the stream's own unit, which for dates is a second.
 PARTS = 10**18
@@ -59,12 +60,14 @@ class StreamFields:
 
     Attributes:
         extra: The names of further columns.
+        computed: Those of them that are compared or computed with.
     """
 
     options: ReadOptions = DETECT
     needs_label: bool = False
     needs_time: bool = True
     extra: Sequence[str] = ()
+    computed: Collection[str] = ()
 
     @property
     def wanted(self) -> tuple[str, ...]:
@@ -97,15 +100,14 @@ class StreamFields:
             roles["source"], roles["target"], roles.get("label"), roles.get("time"), extra
         )
 
-    @staticmethod
-    def _extra(table: RawTable, name: str) -> int:
-        names = table.names or []
+    def _extra(self, table: RawTable, name: str) -> int:
+        names, clause = table.names or [], "the pattern" if name in self.computed else "RETURN"
         if name.isdecimal() or name.casefold() in map(str.casefold, names):
-            return table.find(name, "RETURN")
+            return table.find(name, clause)
         hint = (
             did_you_mean(name, names) if names else " It has no header: write p.`3` for column 3."
         )
-        raise InputError(f"RETURN asks for the column {name!r}, which {table.place} lacks.{hint}")
+        raise InputError(f"{clause} asks for the column {name!r}, which {table.place} lacks.{hint}")
 
 
 def is_time(cell: str) -> bool:
@@ -134,6 +136,9 @@ class EdgeStream:
         edges: A finished stream's are in time order. A live one has None whenever it is idle.
         span: The first and the last time, if the stream is finished.
         malformed: The rows of a live stream that have been reported and left out.
+        time_names: The names under which `StreamFields.computed` has the column of times.
+        decimal_marks: For each of those columns, its decimal mark if that is known, and whether
+            a point is one if it is not.
     """
 
     place: str
@@ -141,6 +146,19 @@ class EdgeStream:
     span: tuple[int, int] | None = None
     row: str = "line"
     malformed: int = 0
+    time_names: frozenset[str] = frozenset()
+    decimal_marks: dict[str, tuple[str | None, bool]] = field(default_factory=dict)
+    date_order: str | None = None
+
+    def note_spelling(self, table: RawTable, reading: StreamFields, columns: Columns) -> None:
+        """Take how the computed columns are spelled from the table, or from a live one's head."""
+        places = dict(zip(reading.extra, columns.extra, strict=True))
+        own = {name: places[name] for name in reading.computed if name in places}
+        self.time_names = frozenset(name for name in own if own[name] == columns.time)
+        self.date_order = table.options.date_order
+        for name, place in own.items():
+            mark = decimal_mark_of(table, place, table.text(place))
+            self.decimal_marks[name] = mark, point_is_usual(table)
 
     def skip(self, line: int, problem: object) -> None:
         # A time that can be read in two ways is no malformed line: the next would be left out too.

@@ -32,6 +32,7 @@ from hushgraph.graphs.tables.opening import is_path, place_of
 from hushgraph.graphs.tables.table import by_position
 from hushgraph.graphs.tables.time_columns import TimeReader
 from hushgraph.graphs.tables.times import mixed_units
+from hushgraph.graphs.tables.values import read_times
 from hushgraph.graphs.tables.vocabulary import ROLE_WORDS, is_key_name, words
 
 _SHAPES = "(source, target, label, time), (source, target, time) or a dictionary"
@@ -68,8 +69,6 @@ def _note_sorting(place: str, early: int) -> None:
 
 
 def _from_table(source: Any, reading: StreamFields) -> EdgeStream:
-    from hushgraph.graphs.tables.values import read_times
-
     declared = read_declared(
         source, reading.options, [*reading.options.columns.values(), *reading.extra]
     )
@@ -110,14 +109,17 @@ def _from_table(source: Any, reading: StreamFields) -> EdgeStream:
             )
 
     span = int(ticks.min()) * parts, int(ticks.max()) * parts
-    return EdgeStream(table.place, edges(), span, row="edge")
+    stream = EdgeStream(table.place, edges(), span, row="edge")
+    stream.note_spelling(table, reading, columns)
+    return stream
 
 
 class _Parser:
     """Turns rows of text into edges. The first one settles whether times are dates."""
 
-    def __init__(self, head: RawTable, reading: StreamFields) -> None:
+    def __init__(self, head: RawTable, reading: StreamFields, stream: EdgeStream) -> None:
         self._columns = columns = reading.columns(head)
+        stream.note_spelling(head, reading, columns)
         self._times = None if columns.time is None else TimeReader(head, columns.time)
         if self._times:
             self._times.infer_order()
@@ -163,7 +165,7 @@ def _from_lines(source: Any, reading: StreamFields, follow: bool) -> EdgeStream:
         with LiveTable(source, reading.options, follow=follow, known=known) as table:
             if not len(table.head) and not table.head.names:
                 return
-            parser = _Parser(table.head, reading)
+            parser = _Parser(table.head, reading, stream)
             for row in table.rows():
                 if row is None:
                     yield None
@@ -204,7 +206,7 @@ def _parsed(
 ) -> Iterator[StreamEdge]:
     shape: _Shape | None = None
     for line, row in enumerate(rows, 1):
-        shape = shape or _Shape(row, reading, stream.place)
+        shape = shape or _Shape(row, reading, stream)
         try:
             yield shape.parser.edge(shape.cells(row), line)
         except InputError as error:
@@ -218,8 +220,8 @@ def _parsed(
 class _Shape:
     """What the rows of an iterable look like, going by the first."""
 
-    def __init__(self, first: Any, reading: StreamFields, place: str) -> None:
-        first = _flattened(first)
+    def __init__(self, first: Any, reading: StreamFields, stream: EdgeStream) -> None:
+        first, place = _flattened(first), stream.place
         if not isinstance(first, Mapping | tuple | list | np.ndarray):
             raise InputError(f"{place}, edge 1: an edge is {_SHAPES}, not {shown(str(first))}.")
         self._keys = list(first) if isinstance(first, Mapping) else None
@@ -237,7 +239,7 @@ class _Shape:
             reading = replace(reading, options=replace(reading.options, **usual))
         options = replace(reading.options, decimal=reading.options.decimal or ".")
         head = RawTable(place, names, [[cell] for cell in cells], by_position("edge"), options)
-        self.parser = _Parser(head, reading)
+        self.parser = _Parser(head, reading, stream)
 
     def cells(self, row: Any) -> list[str]:
         if self._keys is not None:

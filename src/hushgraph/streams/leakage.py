@@ -3,6 +3,7 @@
 import threading
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from hushgraph.backends.columns import Array
 from hushgraph.core.result import Leak
 from hushgraph.privacy.leakage import EXACT, PUBLIC, ROUNDED, private
+from hushgraph.streams.messages import Search
 
 NOTHING_NEW = "the same values as before"
 
@@ -21,10 +23,16 @@ LABELS_AGAIN = "label tests of the stored batches, after a restart"
 STORED = "which batches each server has stored"
 JOINED = "pattern {}, rows of each join"
 PASSED = "pattern {}, rows that pass each join's checks"
+BLOCKS = "pattern {}, blocks that each join reads of the sorted window"
+OVERFLOWS = "overflows, after each of which a batch ran again with twice the capacity"
+STARTS = "pattern {}, from each edge that can come last, the edges in turn, by their classes"
+TREE = "pattern {}, the tree of its joins, with the edges by their classes"
+IN_TURN = Leak("a batch ran again with its joins in turn, for lack of room", None, EXACT)
 
 _CLASSES = "which pattern edges, in joining order, accept each class"
 _WITH_CLASSES = "differentially private together with the classes' rows, within their ε and δ"
-_ADDED_UP = (EDGES, DELETIONS)
+_FORM = "public, without the constants, the columns' names or which edge each is of"
+_ADDED_UP = (EDGES, DELETIONS, OVERFLOWS)
 
 
 def label_counts(tests: Array, sizes: Sequence[int]) -> dict[str, int]:
@@ -49,14 +57,49 @@ def _named(accepting: Array, sizes: Sequence[int]) -> str:
     return ";".join(",".join(map(str, np.flatnonzero(edges) + 1)) for edges in by_pattern)
 
 
-def of_watch(sizes: Sequence[int], accepts: Array) -> list[Leak]:
+def of_watch(sizes: Sequence[int], accepts: Array, capacity: int | None) -> list[Leak]:
     """The report's lines that are the same for every batch. `accepts` has a row per class."""
-    classes = [_named(line, sizes) for line in accepts]
-    return [
+    of_patterns = [
         Leak("edges of each pattern", list(sizes), PUBLIC),
-        Leak(_CLASSES, classes, EXACT),
-        Leak("when each batch arrives", None, EXACT),
+        Leak(_CLASSES, [_named(line, sizes) for line in accepts], EXACT),
+        *([Leak("rows of every step", capacity, PUBLIC)] if capacity else []),
     ]
+    return [*(of_patterns if sizes else []), Leak("when each batch arrives", None, EXACT)]
+
+
+def of_formulas(
+    conditions: Sequence[tuple[int, bool, str]], thresholds: Sequence[tuple[int, Sequence[str]]]
+) -> list[Leak]:
+    """The forms of the conditions, by their patterns and whether they are between edges, and those
+    of the thresholds, with their numbers of sides.
+    """
+    lines: dict[str, list[str]] = {}
+    for pattern, between, form in conditions:
+        place = "between edges" if between else "on one edge or vertex"
+        lines.setdefault(f"pattern {pattern + 1}, conditions {place}", []).append(form)
+    for number, (sides, forms) in enumerate(thresholds, 1):
+        edge = "an undirected edge" if sides > 1 else "an edge"
+        lines[f"threshold {number}, conditions on {edge} and on a vertex, and values"] = [*forms]
+    return [Leak(what, forms, _FORM) for what, forms in lines.items()]
+
+
+def of_searches(searches: Sequence[Search]) -> list[Leak]:
+    """What the servers see of any search but the plain one in joining order."""
+    lines: dict[str, str] = {}
+    for search in searches:
+        parts = {(edge, edge + 1): str(like + 1) for edge, like in enumerate(search.like)}
+        if not search.in_a_row:
+            for low, middle, high in search.joins:
+                parts[low, high] = f"({parts[low, middle]} {parts[middle, high]})"
+            lines[TREE.format(search.pattern + 1)] = parts[0, len(search.like)]
+        elif search.start is not None and search.joins:
+            what, order = STARTS.format(search.pattern + 1), " ".join(parts.values())
+            lines[what] = f"{lines[what]}; {order}" if what in lines else order
+    return [Leak(what, value, EXACT) for what, value in lines.items()]
+
+
+def of_overflows(overflows: int) -> list[Leak]:
+    return [Leak(OVERFLOWS, overflows, EXACT)] if overflows else []
 
 
 def of_batch(
@@ -76,7 +119,7 @@ def by_step(opened: Iterable[Leak]) -> list[Leak]:
     lines: dict[str, Leak] = {}
     for leak in opened:
         if leak.protection == ROUNDED:
-            lines.setdefault(leak.what, leak._replace(value=[])).value.append(leak.value)
+            lines.setdefault(leak.what, leak._replace(value=[])).value.extend(leak.value)
         else:
             lines[leak.what] = leak
     return list(lines.values())
@@ -108,10 +151,12 @@ def _combined(what: str, before: Any, value: Any) -> Any:
         return dict(Counter(before) + Counter(value))
     if what in _ADDED_UP:
         return before + value
-    return None if value is None else np.maximum(before, value).tolist()
+    if isinstance(value, list):
+        return [max(pair) for pair in zip_longest(before, value, fillvalue=0)]
+    return None if value is None else max(before, value)
 
 
 def _manner(leak: Leak) -> str:
     if leak.what in (*_ADDED_UP, LABELS):
         return ", batch by batch; in all"
-    return "" if leak.value is None else ", batch by batch; at most"
+    return "" if leak.value is None or isinstance(leak.value, str) else ", batch by batch; at most"

@@ -1,23 +1,29 @@
 """The servers' half of a watch. Fits `backends.session.Service`."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
 from typing import Any
 
 import msgspec
 
-from hushgraph.backends.columns import Column
+from hushgraph.backends.columns import Column, concatenate
 from hushgraph.backends.limits import too_large
 from hushgraph.backends.session import Session
 from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.core.text import counted
-from hushgraph.streams.messages import End, Heading, WatchRequest
-from hushgraph.streams.server import growth
-from hushgraph.streams.server.hidden import HiddenPattern
-from hushgraph.streams.server.padding import Padded, memory_to_admit, pad
+from hushgraph.streams.messages import TOO_WIDE, End, Heading, WatchRequest
+from hushgraph.streams.server.formulas import under
+from hushgraph.streams.server.growth import Growth
+from hushgraph.streams.server.hidden import HiddenSearch
+from hushgraph.streams.server.padding import Padded, memory_to_admit
+from hushgraph.streams.server.sizes import Sizes, in_turn, side_by_side
 from hushgraph.streams.server.store import BatchStore, opened_store
-from hushgraph.streams.server.window import Window
+from hushgraph.streams.server.window import Snapshot, Window
+
+_MOST_GROWTH = 8
+
+
+class _TooWideError(Exception):
+    """Searches that run side by side need too much room."""
 
 
 def authorise(rule: Any, request: Any) -> None:
@@ -29,9 +35,10 @@ def describe(request: Any) -> str:
         watch = _checked(request, WatchRequest)
     except InputError:
         return "a malformed watch"
-    if not watch.patterns:
-        return "forget a watch"
-    return f"watch for patterns of {', '.join(counted(size, 'edge') for size in watch.patterns)}"
+    sizes = ", ".join(counted(size, "edge") for size in watch.patterns)
+    parts = [f"patterns of {sizes}"] * bool(sizes)
+    parts += [counted(len(watch.thresholds), "threshold")] * bool(watch.thresholds)
+    return f"watch for {' and '.join(parts)}" if parts else "forget a watch"
 
 
 def supersedes(request: Any, earlier: Any) -> bool:
@@ -50,8 +57,7 @@ def supersedes(request: Any, earlier: Any) -> bool:
 def serve(session: Session, request: Any) -> None:
     watch = _checked(request, WatchRequest)
     _, secrets = session.receive()
-    patterns = [HiddenPattern(index, size, secrets) for index, size in enumerate(watch.patterns)]
-    window = Window(session.backend, watch, patterns)
+    window = Window(session.backend, watch, secrets)
     with ExitStack() as stack:
         store = None
         if watch.name is not None:
@@ -62,10 +68,14 @@ def serve(session: Session, request: Any) -> None:
             heading = _checked(public, Heading | End)
             if isinstance(heading, End):
                 break
-            make_room = partial(_make_room, session, window, heading)
-            make_room(memory_to_admit(watch, len(secrets["valid"])))
-            _admit(window, store, heading, secrets)
-            session.send(None, _matches(window, heading, secrets, make_room), ends_batch=True)
+            # A batch that did not fit comes again, and is in the window already.
+            if not window.batches or window.batches[-1].number != heading.number:
+                _make_room(session, window, heading, memory_to_admit(watch, len(secrets["valid"])))
+                _admit(window, store, heading, secrets)
+            try:
+                session.send(None, _alerts(session, window, heading, secrets), ends_batch=True)
+            except _TooWideError:
+                session.send(TOO_WIDE, ends_batch=True)
         if store and heading.erase:
             store.erase()
     session.send(None)
@@ -86,7 +96,7 @@ def _admit(window: Window, store: BatchStore | None, heading: Heading, secrets: 
         for number, stored in enumerate(earlier, heading.oldest):
             window.admit(number, stored, again=True)
     if batch is None:
-        batch = pad(window.backend, window.watch, secrets)
+        batch = window.padded(secrets)
         if store:
             store.save(heading, batch)
     if store:
@@ -96,23 +106,53 @@ def _admit(window: Window, store: BatchStore | None, heading: Heading, secrets: 
 
 
 def _make_room(session: Session, window: Window, heading: Heading, needed: int) -> None:
-    if (needed := needed + window.memory) > session.memory_limit:
+    needed += window.memory
+    if needed + window.indexes.memory > session.memory_limit:
+        window.indexes.clear()
+    if needed > session.memory_limit:
         # The front end adds the advice, since it knows the watch's settings.
         raise too_large(f"batch {heading.number:,}", needed, session.memory_limit, "")
 
 
-def _matches(
-    window: Window, heading: Heading, secrets: Any, make_room: Callable[[int], None]
-) -> dict[str, Column]:
-    """For each pattern, the serial numbers of the edges of each new match."""
+def _alerts(session: Session, window: Window, heading: Heading, secrets: Any) -> dict[str, Column]:
+    """The serial numbers of the edges of each search's matches, and what each threshold found."""
     if not len(secrets["valid"]):
         return {}
-    make_room(0)
-    snapshot = window.snapshot(secrets["horizon"], heading.vertex_bits)
+    _make_room(session, window, heading, 0)
+    columns = _matches(session, window, heading, secrets)
+    for number, threshold in enumerate(window.thresholds):
+        raised, values = threshold.alerts(secrets["leaves"], heading.vertex_bits)
+        own = [raised, *(column for value in values for column in value.columns)]
+        columns |= {f"threshold{number} {place}": column for place, column in enumerate(own)}
+    return columns
+
+
+def _matches(session: Session, window: Window, heading: Heading, secrets: Any) -> dict[str, Column]:
+    sizes = Sizes(window.backend, heading.capacity)
+    snapshot = Snapshot(window, secrets["horizon"], heading.vertex_bits)
+    # An index would be built again after every deletion.
+    room = 0 if len(secrets["deleted serial"]) else (session.memory_limit - window.memory) // 2
+    window.indexes.begin(heading.number, heading.vertex_bits, room)
+    searches = [
+        HiddenSearch(window.patterns[search.pattern], search, under(f"search{number}", secrets))
+        for number, search in enumerate(heading.searches)
+    ]
+    has_tree = not all(search.in_a_row for search in heading.searches)
+
+    def make_room(needed: int, rows: int) -> None:
+        # Parts of a pattern can have far more matches than any step of a search in a row has.
+        grown = has_tree and not heading.capacity and rows > _MOST_GROWTH * (window.rows + 1024)
+        if heading.side_by_side and (grown or needed + window.memory > session.memory_limit):
+            raise _TooWideError
+        _make_room(session, window, heading, needed)
+
+    branches = [Growth(snapshot, search, sizes).new_matches() for search in searches]
+    steps = side_by_side(window.backend, branches) if heading.side_by_side else in_turn(branches)
     columns: dict[str, Column] = {}
-    for pattern in window.patterns:
-        anchored = secrets["anchored"][pattern.index : pattern.index + 1]
-        found = growth.new_matches(window.backend, snapshot, pattern, anchored, make_room)
-        columns[f"{pattern.index} valid"] = found.valid
-        columns |= {f"{pattern.index} {name}": found[name] for name in found.columns}
+    for number, found in enumerate(sizes.run(steps, make_room)):
+        own = {"valid": found.valid, **found.columns}
+        columns |= {f"search{number} {name}": column for name, column in own.items()}
+    for width in (32, 64):
+        if totals := [total for total in sizes.totals if total.width == width]:
+            columns[f"totals{width}"] = concatenate(totals)
     return columns

@@ -60,6 +60,9 @@ def watch(
     hide_volume: Annotated[
         bool, flag("--hide-volume", "Send batches on a fixed clock, with dummy edges.")
     ] = False,
+    capacity: Annotated[
+        int | None, flag("--capacity", "The rows of every step, so that no count is opened.", "N")
+    ] = None,
     epsilon: Annotated[float, flag("--epsilon", "What the noisy counts spend an edge.")] = 0.6,
     delta: Annotated[float, flag("--delta", "The δ that goes with it.")] = 1e-6,
     memory_limit: options.MemoryLimit = None,
@@ -108,6 +111,7 @@ def watch(
         follow=follow,
         vertex_labels=vertex_labels,
         hide_volume=hide_volume,
+        capacity=capacity,
         epsilon=epsilon,
         delta=delta,
         memory_limit=memory_limit,

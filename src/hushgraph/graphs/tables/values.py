@@ -125,12 +125,15 @@ class Cells:
 def numerals(cells: Cells, infinite: bool = False) -> Any:
     """Each text as a number in Python's spelling, with no + in front. `infinite` allows inf."""
     table = cells.source
-    mark = _mark(table, cells.index, cells.texts[:SAMPLE])
+    mark = decimal_mark_of(table, cells.index, cells.texts[:SAMPLE])
     plain = _with_points(table, cells.texts, mark)
     if plain is None or not arrays.matches(plain, PLAIN).all():
         if mixed := mixed_currencies(cells.texts.to_pylist()):
             raise InputError(f"{cells.at(mixed[0])}: {mixed[1]}")
-        mark, usual = mark or _mark(table, cells.index, cells.texts), point_is_usual(table)
+        mark, usual = (
+            mark or decimal_mark_of(table, cells.index, cells.texts),
+            point_is_usual(table),
+        )
 
         def spelled(text: str) -> str:
             kept = infinite and re.fullmatch(INFINITY, text)
@@ -160,7 +163,7 @@ def fixed_point(numbers: Any, most_digits: int) -> tuple[NDArray[np.int64], int]
     return (digits * factors, scale) if fits else None
 
 
-def _mark(table: RawTable, index: int, texts: Any) -> str | None:
+def decimal_mark_of(table: RawTable, index: int, texts: Any) -> str | None:
     """A column's decimal mark: the user's, or the one that these texts show."""
     typed = table.typed(index)
     if typed is not None and (pa.types.is_floating(typed.type) or pa.types.is_decimal(typed.type)):
@@ -216,7 +219,7 @@ def read_times(table: RawTable, index: int, *, missing: bool = False) -> Times:
     if reader.days:
         text = _on_days(table, reader.days, text, missing)
     with suppress(pa.ArrowInvalid, InputError):
-        pointed = _with_points(table, text, _mark(table, index, text[:SAMPLE]))
+        pointed = _with_points(table, text, decimal_mark_of(table, index, text[:SAMPLE]))
         plain = pointed is not None and arrays.matches(pointed, r"-?\d+(\.\d{1,9})?").all()
         if plain and not reader.form and (fixed := fixed_point(pointed, 20)):
             return _coarsest(fixed[0], 10 ** fixed[1], "number")
@@ -228,7 +231,7 @@ def read_times(table: RawTable, index: int, *, missing: bool = False) -> Times:
     kind = "number" if is_number(first) and not reader.form else "date"
     if kind == "number":
         parsed = cells.each(
-            partial(_number, _mark(table, index, cells.texts), point_is_usual(table))
+            partial(_number, decimal_mark_of(table, index, cells.texts), point_is_usual(table))
         )
     else:
         reader.infer_order(values)

@@ -3,19 +3,40 @@
 import hashlib
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from datetime import timedelta
+from decimal import Decimal
+from functools import partial, reduce
+from itertools import count
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hushgraph.backends.columns import Array
 from hushgraph.graphs.stream import StreamEdge
+from hushgraph.patterns import syntax as s
 from hushgraph.streams.frontend.batch import Batch
 from hushgraph.streams.frontend.deletions import Deletion
 from hushgraph.streams.messages import SERIALS
 from hushgraph.streams.plan.encoding import WatchPlan
-from hushgraph.streams.plan.pattern import Returned
+from hushgraph.streams.plan.pattern import StreamPattern
+from hushgraph.streams.plan.syntax import Cell, VertexId
+from hushgraph.values import codes
+from hushgraph.values.constants import decode_numerals
+from hushgraph.values.value import DURATION, Kind
+
+_Reader = Callable[[Sequence[StreamEdge]], Any]
+
+
+class _Found(NamedTuple):
+    """An alert's edges, with the `last` to come, and the `way` in which its rule is written out."""
+
+    last: int
+    rule: int
+    way: int
+    serials: list[int]
+    values: _Reader
 
 
 class Alert(tuple[Any, ...]):
@@ -83,31 +104,48 @@ class Delivery:
             self._batches.popleft()
         first = self._batches[0].first
         self.deleted = {serial: at for serial, at in self.deleted.items() if serial >= first}
-        return self._decode(opened)
+        return self._decode(batch, opened)
 
-    def _decode(self, opened: Mapping[str, Array]) -> list[Alert]:
-        found: list[tuple[int, int, list[int]]] = []
-        plan, end, deleted = self._plan, self.end, self.deleted
-        for index, size in enumerate(plan.sizes if opened else ()):
-            valid = opened[f"{index} valid"].astype(bool)
-            wrapped = np.stack([opened[f"{index} serial{edge}"][valid] for edge in range(size)], 1)
-            serials = end - (end - wrapped.astype(np.int64)) % SERIALS
-            found += [(max(match), index, match) for match in serials.tolist()]
-        readers = [[_reader(plan, item) for item in pattern.returned] for pattern in plan.patterns]
-        columns = [tuple(item.name for item in pattern.returned) for pattern in plan.patterns]
-        alerts = []
-        for last, index, match in sorted(found):
-            # The servers hear of some deletions only with the next batch, and of others never.
-            if deleted and any(deleted.get(serial, end) <= last for serial in match):
-                continue
-            edges = [self._edge(serial) for serial in match]
-            identity = ascii((plan.names[index], plan.texts[index], match, [e[:4] for e in edges]))
-            alert = Alert([read(edges[edge]) for edge, read in readers[index]])
-            alert.id = hashlib.sha256(identity.encode()).hexdigest()[:20]
-            alert.pattern, alert.columns = plan.names[index], columns[index]
+    def _decode(self, batch: Batch, opened: Mapping[str, Array]) -> list[Alert]:
+        alerts, plan = [], self._plan
+        found = [*self._matches(opened), *self._crossings(batch, opened)] if opened else []
+        for _, number, way, serials, values in sorted(found, key=lambda each: each[:4]):
+            rule, edges = plan.rules[number], [self._edge(serial) for serial in serials]
+            identity = (rule.name, rule.text, serials, [e[:4] for e in edges], *[way] * (way > 0))
+            alert = Alert(values(edges))
+            alert.id = hashlib.sha256(ascii(identity).encode()).hexdigest()[:20]
+            alert.pattern, alert.columns = rule.name, rule.columns
             alert._time = max(edge.time for edge in edges)
             alerts.append(alert)
         return alerts
+
+    def _matches(self, opened: Mapping[str, Array]) -> Iterator[_Found]:
+        plan, end, deleted = self._plan, self.end, self.deleted
+        for index, (pattern, rule) in enumerate(zip(plan.patterns, plan.rule_of, strict=True)):
+            valid, edges = opened[f"{index} valid"].astype(bool), range(len(pattern.edges))
+            wrapped = np.stack([opened[f"{index} serial{edge}"][valid] for edge in edges], 1)
+            values = _reader(plan, pattern, s.ListOf(pattern.returned))
+            way = index - plan.rule_of.index(rule)
+            for match in (end - (end - wrapped.astype(np.int64)) % SERIALS).tolist():
+                # The servers hear of some deletions only with the next batch, and of others never.
+                last = max(match)
+                if not (deleted and any(deleted.get(serial, end) <= last for serial in match)):
+                    yield _Found(last, rule, way, match, values)
+
+    def _crossings(self, batch: Batch, opened: Mapping[str, Array]) -> Iterator[_Found]:
+        """The edges that raise a threshold's alert."""
+        for number, threshold in enumerate(self._plan.thresholds):
+            columns = (opened[f"threshold{number} {place}"] for place in count())
+            rows = np.flatnonzero(next(columns))
+            chosen = (column[rows] for column in columns)
+            forms = self._plan.returned_forms[number]
+            lines = [_decoded(form, chosen, len(rows)) for form in forms]
+            for place, row in enumerate(rows.tolist()):
+                side, edge = divmod(row, batch.rows)
+                vertex = batch.edges[edge][threshold.ends[side]]
+                own = [vertex if n is None else lines[n][place] for n in threshold.returned]
+                serial = batch.first + edge
+                yield _Found(serial, threshold.rule, side, [serial], partial(_known, own))
 
     def _admit(self, batch: Batch) -> None:
         self._batches.append(batch)
@@ -121,12 +159,52 @@ class Delivery:
         return batch.edges[serial - batch.first]
 
 
-def _reader(plan: WatchPlan, item: Returned) -> tuple[int, Callable[[StreamEdge], Any]]:
-    if item.column is None:
-        return item.edge, attrgetter(("source", "target")[item.end])
-    if item.column == "time":
-        return item.edge, StreamEdge.shown_time
-    if item.column == "label":
-        return item.edge, lambda edge: edge.label or None
-    place = plan.edge_columns.index(item.column)
-    return item.edge, lambda edge: edge.values[place] or None
+def _reader(plan: WatchPlan, pattern: StreamPattern, item: s.Expression) -> _Reader:
+    match item:
+        case s.ListOf(items):
+            readers = [_reader(plan, pattern, each) for each in items]
+            return lambda edges: [read(edges) for read in readers]
+        case VertexId(vertex):
+            edge, end = pattern.place_of(vertex)
+            return lambda edges: edges[edge][end]
+        case Cell(edge, "time"):
+            return lambda edges: edges[edge].shown_time()
+        case Cell(edge, "label"):
+            return lambda edges: edges[edge].label or None
+        case Cell(edge, column):
+            place = plan.edge_columns.index(column)
+            return lambda edges: edges[edge].values[place] or None
+    assert isinstance(item, s.Offset)
+    return partial(_known, item.value)
+
+
+def _known(value: Any, _: Sequence[StreamEdge]) -> Any:
+    return value
+
+
+def _decoded(
+    form: Sequence[tuple[Kind, Sequence[int]]], columns: Iterator[Array], rows: int
+) -> list[Any]:
+    """The Python values in the next columns. A sum may be wider than any value of a query."""
+    values: list[Any] = [None] * rows
+    for kind, widths in form:
+        present = np.flatnonzero(next(columns))
+        words = [next(columns)[present] for _ in widths]
+        own: list[Any]
+        if kind.is_exact or kind == DURATION:
+            whole = reduce(lambda high, word: high << 64 | word, (w.astype(object) for w in words))
+            own = [_exact(kind, units - (1 << (sum(widths) - 1))) for units in whole]
+        elif kind.type == "numeral":
+            own = decode_numerals(words)
+        else:
+            own = codes.decode(kind.type, kind.scale, words)
+        for row, value in zip(present.tolist(), own, strict=True):
+            values[row] = value
+    return values
+
+
+def _exact(kind: Kind, units: int) -> int | Decimal | timedelta:
+    if kind == DURATION:
+        return timedelta(microseconds=units)
+    whole, rest = divmod(units, 10**kind.scale)
+    return Decimal(f"{Decimal(f'{units}e-{kind.scale}'):f}".rstrip("0")) if rest else whole

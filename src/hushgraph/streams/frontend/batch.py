@@ -1,14 +1,17 @@
 """A batch as the front end keeps it, and as the secrets that it sends."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hushgraph.backends.columns import Array, width_for
 from hushgraph.backends.plain import PlainBits
 from hushgraph.graphs.stream import StreamEdge
 from hushgraph.privacy.noise import padding
+from hushgraph.streams.fields import field_secrets
 from hushgraph.streams.messages import SERIAL_BITS, SERIALS, TIME_BITS, VERTEX_BITS
 from hushgraph.streams.plan.encoding import WatchPlan
 from hushgraph.streams.plan.labels import label_words
@@ -30,6 +33,8 @@ class Batch:
             first edge to come after the deletion.
         in_order: Whether no edge is earlier than one that came before it.
         period_end: The stream's time at which the batch's period ends, if that is the clock.
+        side_classes: The class of each edge among the thresholds' own, if there are thresholds.
+        cells: For each field, what `fields.field_secrets` takes.
     """
 
     number: int
@@ -51,6 +56,8 @@ class Batch:
     dummies: int = 0
     vertex_bits: int = 1
     token: str = field(default_factory=lambda: secrets.token_hex(16))
+    side_classes: list[int] = field(default_factory=list)
+    cells: list[dict[str, list[int | str | None]]] = field(default_factory=list)
 
     @property
     def rows(self) -> int:
@@ -67,8 +74,9 @@ def volume_dummies(epsilon: float, delta: float) -> int:
     return int(padding(epsilon / 2, delta / 2, 1, 1)[0])
 
 
-def secrets_of(batch: Batch, plan: WatchPlan) -> dict[str, PlainBits]:
-    """Dummies are null rows of zeros, with no label."""
+def secrets_of(held: Sequence[Batch], plan: WatchPlan) -> dict[str, PlainBits]:
+    """Those of the last of the held batches. Dummies are null rows of zeros, with no label."""
+    batch = held[-1]
     real = len(batch.edges)
 
     def column(values: ArrayLike, width: int) -> PlainBits:
@@ -80,7 +88,13 @@ def secrets_of(batch: Batch, plan: WatchPlan) -> dict[str, PlainBits]:
     one_hot[np.arange(real), batch.classes] = True
     source, target = column(batch.sources, VERTEX_BITS), column(batch.targets, VERTEX_BITS)
     deletions = np.array(batch.deletions, np.uint64).reshape(-1, 2)
-    anchored = [batch.in_order and pattern.timing.is_last(0) for pattern in plan.patterns]
+    more: dict[str, PlainBits] = {}
+    for number, (own, cells) in enumerate(zip(plan.fields, batch.cells, strict=True)):
+        more |= field_secrets(number, own.reading, cells, batch.rows)
+    if plan.thresholds:
+        accepted = plan.side_classes.accepts[batch.side_classes].T
+        more |= {f"side{side}": column(flags, 1) for side, flags in enumerate(accepted)}
+        more["leaves"] = PlainBits(_leaving_places(held), width_for(batch.rows + 1))
     return {
         "valid": column(1, 1),
         "source": source,
@@ -94,5 +108,18 @@ def secrets_of(batch: Batch, plan: WatchPlan) -> dict[str, PlainBits]:
         "deleted serial": PlainBits(deletions[:, 0], SERIAL_BITS),
         "deleted vertex": PlainBits(deletions[:, 1], VERTEX_BITS),
         "horizon": PlainBits(np.array([batch.horizon], np.uint64), TIME_BITS),
-        "anchored": PlainBits(np.array(anchored), 1),
+        **more,
     }
+
+
+def _leaving_places(held: Sequence[Batch]) -> Array:
+    """For each held row, the place in the last batch of the first edge whose window lacks it."""
+    batch, opens = held[-1], np.array(held[-1].opens, np.uint64)
+    closes = [np.array(each.closes, np.uint64) for each in held]
+    places = np.searchsorted(opens, np.concatenate(closes))
+    for serial, at in (deletion for each in held for deletion in each.deleted):
+        if (row := serial - held[0].first) >= 0:
+            places[row] = min(places[row], max(0, at - batch.first))
+    own = np.split(places, np.cumsum([len(each.edges) for each in held]))
+    padded = [np.pad(part, (0, each.dummies)) for part, each in zip(own, held, strict=False)]
+    return np.concatenate(padded).astype(np.uint64)

@@ -4,6 +4,7 @@ A batch is written before it is sent, so a batch that is sent again is the same 
 dummies. Its reply is written before the next is sent, and kept until it is acknowledged, which is
 once its alerts have been handed over. Version 1 kept no replies, and had at most one batch that was
 not acknowledged. Version 2 did not count deletions, nor keep the interval of a hidden volume.
+Version 3 had no typed cells.
 """
 
 import fcntl
@@ -26,7 +27,7 @@ from hushgraph.streams.frontend.link import Reply, WatchClosedError
 from hushgraph.streams.frontend.mirror import MirrorState
 from hushgraph.streams.frontend.replay import Consumed
 
-_STATE, _BATCH, _REPLY, _VERSION = "watch-state", "watch-batch", "watch-reply", 3
+_STATE, _BATCH, _REPLY, _VERSION = "watch-state", "watch-batch", "watch-reply", 4
 
 
 @dataclass

@@ -17,7 +17,7 @@ from hushgraph.core.notes import note, warn
 from hushgraph.core.result import Leak
 from hushgraph.core.text import format_bytes, format_seconds
 from hushgraph.streams.frontend.batch import Batch
-from hushgraph.streams.messages import End, Heading, WatchRequest
+from hushgraph.streams.messages import TOO_WIDE, End, Heading, Search, WatchRequest
 
 RETRY_SECONDS = 300.0
 _PAUSE_SECONDS = 0.2
@@ -29,6 +29,14 @@ class Reply(NamedTuple):
     columns: dict[str, Array]
     leakage: list[Leak]
     stats: dict[str, Any]
+
+
+class Run(NamedTuple):
+    """How the servers are to search a batch, as in `Heading`."""
+
+    searches: list[Search]
+    capacity: int | None
+    side_by_side: bool
 
 
 class WatchClosedError(Exception):
@@ -90,11 +98,12 @@ class ServerLink:
         self.before_waiting()
         conversation.receive()
 
-    def ask(self, batch: Batch, plain: Mapping[str, Plain]) -> Reply:
+    def ask(self, batch: Batch, run: Run, plain: Mapping[str, Plain]) -> tuple[Reply, bool]:
+        """The reply, and whether the servers gave up on searching side by side."""
         deadline = None
         while True:
             try:
-                reply = self._ask(batch, plain)
+                reply = self._ask(batch, run, plain)
             except RefusedError as error:
                 cause = str(error).partition("\n")[0]
                 if not cause.startswith(f"batch {batch.number:,} needs"):
@@ -124,14 +133,14 @@ class ServerLink:
         change = "try" if self._request.name is None else "start afresh with --replace and"
         return f"{more}, or {change} {self._memory_advice}."
 
-    def _ask(self, batch: Batch, plain: Mapping[str, Plain]) -> Reply:
+    def _ask(self, batch: Batch, run: Run, plain: Mapping[str, Plain]) -> tuple[Reply, bool]:
         conversation = self.connect()
         before = dict(conversation.stats)
         attempt = 1 + secrets.randbits(62)
-        heading = Heading(batch.number, batch.oldest, batch.vertex_bits, batch.token, attempt)
+        heading = Heading(batch.number, batch.oldest, batch.vertex_bits, batch.token, attempt, *run)
         conversation.send(msgspec.to_builtins(heading), plain)
         self.before_waiting()
-        _, columns = conversation.receive()
+        public, columns = conversation.receive()
         stats = dict(conversation.stats)
         stats |= {name: stats[name] - before[name] for name in ("rounds", "bytes_sent")}
-        return Reply(columns, list(conversation.leakage), stats)
+        return Reply(columns, list(conversation.leakage), stats), public == TOO_WIDE

@@ -14,13 +14,14 @@ from hushgraph.core.notes import warn
 from hushgraph.core.text import counted
 from hushgraph.graphs.stream import PARTS, EdgeStream, StreamEdge
 from hushgraph.streams.frontend.batch import Batch, volume_dummies
+from hushgraph.streams.frontend.cells import CellReader
 from hushgraph.streams.frontend.clock import LAST_TICK, Clock, clock_for
 from hushgraph.streams.frontend.deletions import Deletion
 from hushgraph.streams.frontend.numbering import Numbering
 from hushgraph.streams.frontend.pacing import BatchInput, Period
 from hushgraph.streams.frontend.settings import Settings
 from hushgraph.streams.messages import NOTHING, SERIALS
-from hushgraph.streams.plan.labels import Classes
+from hushgraph.streams.plan.encoding import WatchPlan
 
 
 @dataclass
@@ -58,7 +59,7 @@ class Mirror:
         self,
         stream: EdgeStream,
         settings: Settings,
-        classes: Classes,
+        plan: WatchPlan,
         vertex_labels: Mapping[str, str],
         endless: bool,
     ) -> None:
@@ -67,7 +68,8 @@ class Mirror:
         self.batches: deque[Batch] = deque()
         self.late = self.too_old = 0
         self._stream, self._settings = stream, settings
-        self._classes, self._vertex_labels = classes, vertex_labels
+        self._plan, self._vertex_labels = plan, vertex_labels
+        self.cells = CellReader(plan, stream)
         self._span = None if endless else stream.span
         self._vertices = Numbering()
         self._deleted: set[int] = set()
@@ -98,7 +100,10 @@ class Mirror:
         if not (batch.edges or batch.deletions or settings.hide_volume):
             self.batches.pop()
             return None
-        batch.classes = self._classes.classify(batch.edges, self._vertex_labels)
+        batch.classes = self._plan.classes.classify(batch.edges, self._vertex_labels)
+        if self._plan.thresholds:
+            batch.side_classes = self._plan.side_classes.classify(batch.edges, self._vertex_labels)
+        batch.cells = self.cells.read(batch.edges)
         if settings.hide_volume:
             batch.dummies = volume_dummies(settings.epsilon, settings.delta)
         batch.last_close = max(batch.closes, default=0)

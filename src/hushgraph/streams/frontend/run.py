@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from hushgraph.backends.session import Host
+from hushgraph.core.errors import InputError
 from hushgraph.core.memory import default_memory_limit
 from hushgraph.core.notes import note, warn
 from hushgraph.core.result import Leak
@@ -14,7 +15,8 @@ from hushgraph.core.text import counted
 from hushgraph.graphs.stream import EdgeStream
 from hushgraph.streams import leakage
 from hushgraph.streams.frontend.alerts import Alert, Delivery
-from hushgraph.streams.frontend.batch import Batch, secrets_of
+from hushgraph.streams.frontend.asking import Question
+from hushgraph.streams.frontend.batch import Batch
 from hushgraph.streams.frontend.deletions import Deletion
 from hushgraph.streams.frontend.journal import Journal
 from hushgraph.streams.frontend.link import Reply, ServerLink
@@ -57,13 +59,14 @@ class FrontEnd:
     ) -> None:
         self.plan, self._settings, self._stream, self._journal = plan, settings, stream, journal
         self._pacer = Pacer(settings)
-        self.mirror = Mirror(stream, settings, plan.classes, vertex_labels, journal is not None)
-        self.summary = leakage.Summary(leakage.of_watch(plan.sizes, plan.classes.accepts))
+        self.mirror = Mirror(stream, settings, plan, vertex_labels, journal is not None)
+        self.summary = leakage.Summary(_fixed_leakage(plan, settings))
         self.timeline = Timeline(plan.names)
         self._totals: dict[str, Any] = dict.fromkeys(
             ("seconds", "rounds", "bytes_sent", "peak_memory_bytes", "batches", "edges", "alerts"),
             0,
         )
+        self._totals |= {"overflows": 0, "largest_step": 0}
         self._seen: set[str | None] = set()
         self._delivery = Delivery(plan)
         self._sender: Sender | None = None
@@ -78,17 +81,32 @@ class FrontEnd:
             )
         name, token = (journal.name, journal.token) if journal else (None, secrets.token_hex(16))
         self._request = WatchRequest(
-            plan.sizes, len(plan.classes), settings.epsilon, settings.delta, name, token, replace
+            plan.sizes,
+            len(plan.classes),
+            settings.epsilon,
+            settings.delta,
+            name,
+            token,
+            replace,
+            [field.reading for field in plan.fields],
+            plan.condition_forms(),
+            [threshold.form for threshold in plan.thresholds],
         )
         self._replay = Replay(journal.consumed if journal else Consumed(), self._pacer.enqueue)
 
     @property
     def stats(self) -> dict[str, Any]:
-        return self._totals | self._bad_input()
+        enough = 1 << max(0, self._totals["largest_step"] - 1).bit_length()
+        return self._totals | {"enough_capacity": enough} | self._bad_input()
 
     def delete(self, deletion: Deletion) -> None:
         if self._pacer.in_stream:
             self._replay.delete(deletion)
+        elif self.plan.thresholds:
+            raise InputError(
+                "the servers count a threshold's edges, so they must hear of a deletion at its "
+                "place in the stream. Call this from inside the stream's own generator."
+            )
         else:
             # If the reader is waiting for the next batch, its edges count as already seen.
             waiting = self._sender is not None and self._sender.awaited
@@ -116,6 +134,7 @@ class FrontEnd:
                     journal.acknowledge(batch, self._delivery.deleted)
         finally:
             self._sender.stop(self._pacer.stop)
+            self._advise_on_capacity()
         if not last:
             self._warn_of_gaps()
         note(
@@ -152,7 +171,7 @@ class FrontEnd:
 
     def _ask(self, link: ServerLink, batch: Batch, started: float, due: float = 0.0) -> Reply:
         """The servers' reply, with what sending the batch has shown and cost added to it."""
-        plain = secrets_of(batch, self.plan)
+        question = Question(self.plan, self._settings, self.mirror.batches)
         idle = max(0.0, due - time.monotonic())
         if due and not idle and not self._overran:
             self._overran = True
@@ -161,14 +180,14 @@ class FrontEnd:
                 "the work on its edges and deletions. A longer --interval leaves up to 1 s for it."
             )
         link.pause(idle)
-        columns, opened, stats = link.ask(batch, plain)
+        columns, opened, stats = question.ask(link)
         settings = self._settings
         hidden = (settings.epsilon, settings.delta) if settings.hide_volume else None
         held = batch.number - batch.oldest + 1
         leaks = leakage.of_batch(
             batch.rows, len(batch.deletions), held, hidden, len(self.plan.classes)
         )
-        leaks += leakage.by_step(opened)
+        leaks += opened
         self.summary.add(leaks)
         stats = {"seconds": time.monotonic() - started - idle, **stats}
         stats |= {"batch": batch.number, "edges": len(batch.edges), **self._bad_input()}
@@ -180,12 +199,13 @@ class FrontEnd:
     def _hand_over(self, batch: Batch, reply: Reply) -> BatchResult:
         alerts = self._delivery.alerts(batch, reply.columns)
         self.timeline.add(batch.edges, alerts)
-        self._seen.update(set(self.plan.classes.edge_labels) & {e.label for e in batch.edges})
+        self._seen.update(set(self.plan.edge_labels) & {e.label for e in batch.edges})
         self.dated |= any(edge.date for edge in batch.edges[:1])
         figures = reply.stats | {"batches": 1, "alerts": len(alerts)}
         for name, before in self._totals.items():
-            value = figures.get(name, 0)
-            self._totals[name] = max(before, value) if name.startswith("peak") else before + value
+            # A reply from the journal of an earlier release lacks some figures.
+            value, largest = figures.get(name, 0), name.startswith(("peak", "largest"))
+            self._totals[name] = max(before, value) if largest else before + value
         return BatchResult(alerts, self.summary.fixed + reply.leakage, reply.stats)
 
     def _bad_input(self) -> dict[str, int]:
@@ -193,36 +213,65 @@ class FrontEnd:
             "late_edges": self.mirror.late,
             "too_old_edges": self.mirror.too_old,
             "malformed_lines": self._stream.malformed,
+            "unread_cells": self.mirror.cells.unread,
         }
 
     def _terms(self) -> dict[str, str]:
         """The settings that a resumed watch must keep, by the names that an error gives them."""
         settings = self._settings
         terms = {
-            "pattern": ascii(list(zip(self.plan.names, self.plan.texts, strict=True))),
+            "pattern": ascii([(rule.name, rule.text) for rule in self.plan.rules]),
             "window": "{} {}".format(*settings.window),
             "--epsilon": repr(settings.epsilon),
             "--delta": repr(settings.delta),
             "choice of --hide-volume": repr(settings.hide_volume),
         }
+        if self.plan.fields or self.plan.of_time:
+            terms["--time"] = ascii(sorted(self.plan.of_time))
         if settings.hide_volume:
             # With another interval, one new edge could decide how many batches a restart sends.
             terms["--interval"] = "{} {}".format(*settings.interval or ("the", "default"))
         return terms
 
+    def _advise_on_capacity(self) -> None:
+        stats = self.stats
+        if not stats["batches"]:
+            return
+        advice = f"--capacity {stats['enough_capacity']} would have done"
+        if max(self.plan.sizes, default=1) == 1:
+            note(f"{advice}, as would any other: this watch has no join, and opens no row count.")
+        elif overflows := stats["overflows"]:
+            note(f"{advice}. The servers saw {counted(overflows, 'overflow')}.")
+        else:
+            note(f"{advice}: the largest step had {counted(stats['largest_step'], 'row')}.")
+
     def _warn_of_gaps(self) -> None:
         stats = self.stats
-        missing = [label for label in self.plan.classes.edge_labels if label not in self._seen]
+        missing = [label for label in self.plan.edge_labels if label not in self._seen]
         if missing and stats["edges"] and not self.resumed:
             warn(f"no edge had the label {' or '.join(map(repr, missing))}. Labels match exactly.")
         if late := stats["late_edges"]:
             warn(f"{counted(late, 'edge')} came late, and met only the edges that were still held.")
+        if (unread := stats["unread_cells"]) > 1:
+            warn(f"{unread:,} cells did not suit their use in the pattern, and were null.")
         left_out = [
             counted(stats["too_old_edges"], "edge") + " older than the window",
             counted(stats["malformed_lines"], f"malformed {self._stream.row}"),
         ]
         if left_out := [text for text in left_out if not text.startswith("0")]:
             warn(f"left out: {' and '.join(left_out)}.")
+
+
+def _fixed_leakage(plan: WatchPlan, settings: Settings) -> list[Leak]:
+    conditions = [
+        (each.pattern, each.between, each.formula.described(plan.fields)[0])
+        for each in plan.conditions
+    ]
+    thresholds = [(len(own.sides), own.formula.described(plan.fields)) for own in plan.thresholds]
+    return [
+        *leakage.of_watch(plan.sizes, plan.classes.accepts, settings.capacity),
+        *leakage.of_formulas(conditions, thresholds),
+    ]
 
 
 def forget(host: Host, journal: Journal) -> None:

@@ -12,7 +12,7 @@ from hushgraph.core.errors import InputError
 from hushgraph.core.text import parse_duration
 from hushgraph.graphs.stream import PARTS
 from hushgraph.privacy.noise import check_privacy, padding_mean
-from hushgraph.streams.messages import MOST_BATCH, MOST_DUMMIES, SENSITIVITY
+from hushgraph.streams.messages import MOST_BATCH, MOST_CAPACITY, MOST_DUMMIES, SENSITIVITY
 
 _MOST_WINDOW_EDGES = 2**30
 _NUMBER = re.compile(r"\d{0,30}\.?\d{1,30}(e[-+]?\d\d?)?", re.IGNORECASE)
@@ -33,13 +33,15 @@ class Settings:
     hide_volume: bool
     epsilon: float
     delta: float
+    capacity: int | None = None
 
     def memory_advice(self) -> str:
         """The changes that would make a batch need less memory."""
         window = "--window-edges" if self.window.unit == "edges" else "--window"
         # With hidden volume a batch holds all that came in its interval, whatever --batch says.
         batch = "--interval" if self.hide_volume else "--batch"
-        return f"a smaller {window} or {batch}, a larger --epsilon, or a pattern with more labels"
+        sizes = f"--capacity, {window}" if self.capacity else window
+        return f"a smaller {sizes} or {batch}, a larger --epsilon, or a pattern with more labels"
 
 
 def checked_settings(
@@ -50,6 +52,7 @@ def checked_settings(
     hide_volume: bool,
     epsilon: float,
     delta: float,
+    capacity: Any = None,
 ) -> Settings:
     if hide_volume and (window is None or window_edges is not None):
         raise InputError(
@@ -75,6 +78,7 @@ def checked_settings(
         bool(hide_volume),
         float(epsilon),
         float(delta),
+        None if capacity is None else _count(capacity, "--capacity", MOST_CAPACITY),
     )
 
 

@@ -1,118 +1,172 @@
-"""Patterns as matrices of bits, whose shapes depend only on their numbers of edges.
-
-Edges are numbered in joining order. For an edge k, an earlier edge j, and ends e and f, of which
-0 is the source and 1 the target:
-
-    loop[k]                 k's two ends are one vertex.
-    adjacency[k, e, f, j]   The endpoint adjacency matrix: end e of k is end f of j.
-    selector[k, e, f, j]    The first 1 of `adjacency[k, e]`, if any. End e of k is joined on it.
-    free[k, j]              No condition relates the times of k and j.
-    turned[k, j]            A condition relates them, and k is the earlier one.
-    loose[k, j]             A condition relates them, and allows equal times.
-    symmetric[k, j]         j's edge must have arrived before k's.
-"""
+"""The rules of one watch, as the request that the servers read and the secrets that go with it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hushgraph.backends.plain import PlainBits
 from hushgraph.core.errors import InputError
+from hushgraph.patterns import syntax as s
+from hushgraph.streams.messages import ConditionForm
+from hushgraph.streams.plan import readings
+from hushgraph.streams.plan.formulas import Field, Formula, formula_for, is_between_edges
 from hushgraph.streams.plan.labels import Classes, label_words
-from hushgraph.streams.plan.pattern import StreamPattern, read_pattern
-from hushgraph.streams.plan.symmetry import symmetric_pairs
+from hushgraph.streams.plan.pattern import StreamPattern, returned, written_out
+from hushgraph.streams.plan.searches import Searches, joining_order
+from hushgraph.streams.plan.symmetry import without_repeats
+from hushgraph.streams.plan.syntax import Cell, read_clauses
+from hushgraph.streams.plan.thresholds import Threshold, threshold_for
+from hushgraph.streams.plan.trial import Forms, try_condition, try_threshold
 
 
-@dataclass(frozen=True)
+class Rule(NamedTuple):
+    """One of the texts that the user gave, with its name and the columns of its alerts."""
+
+    name: str
+    text: str
+    columns: tuple[str, ...]
+
+
+class Condition(NamedTuple):
+    pattern: int
+    between: bool
+    formula: Formula
+
+
+@dataclass
 class WatchPlan:
-    """The patterns of one watch, with their edges in joining order."""
+    """A rule is a threshold, or else one or more patterns, with their edges in joining order.
 
-    names: list[str]
-    texts: list[str]
-    patterns: list[StreamPattern]
-    classes: Classes
+    Attributes:
+        rule_of: The rule of each pattern.
+        returned_forms: For each threshold, those of the values that the servers return.
+        edge_columns: The columns of the stream that are read, other than the time and the label.
+        of_time: The other names of the column of times that conditions use.
+    """
+
+    rules: list[Rule] = field(default_factory=list)
+    patterns: list[StreamPattern] = field(default_factory=list)
+    rule_of: list[int] = field(default_factory=list)
+    conditions: list[Condition] = field(default_factory=list)
+    thresholds: list[Threshold] = field(default_factory=list)
+    returned_forms: list[Forms] = field(default_factory=list)
+    fields: list[Field] = field(default_factory=list)
+    edge_columns: list[str] = field(default_factory=list)
+    of_time: frozenset[str] = frozenset()
+
+    @property
+    def names(self) -> list[str]:
+        return [rule.name for rule in self.rules]
 
     @property
     def sizes(self) -> list[int]:
         return [len(pattern.edges) for pattern in self.patterns]
 
+    @cached_property
+    def classes(self) -> Classes:
+        return Classes(self.patterns)
+
+    @cached_property
+    def side_classes(self) -> Classes:
+        """Those of the thresholds, which are never opened."""
+        return Classes([side for threshold in self.thresholds for side in threshold.sides])
+
     @property
-    def edge_columns(self) -> list[str]:
-        """The columns of the stream that alerts show, other than the time and the label."""
-        wanted = {item.column for p in self.patterns for item in p.returned if item.column}
-        return sorted(wanted - {"time", "label"})
+    def edge_labels(self) -> list[str]:
+        return sorted({*self.classes.edge_labels, *self.side_classes.edge_labels})
+
+    @property
+    def vertex_labels(self) -> list[str]:
+        return sorted({*self.classes.vertex_labels, *self.side_classes.vertex_labels})
+
+    @property
+    def computed_columns(self) -> set[str]:
+        """Those that conditions and thresholds read."""
+        return {each.column for each in self.fields if each.column is not None}
+
+    @property
+    def returned_columns(self) -> set[str]:
+        items = (item for pattern in self.patterns for item in pattern.returned)
+        return {part.column for item in items for part in s.walk(item) if isinstance(part, Cell)}
 
     @property
     def needs_label(self) -> bool:
-        returned = (item.column for pattern in self.patterns for item in pattern.returned)
-        return bool(self.classes.edge_labels) or "label" in returned
+        return bool(self.edge_labels) or "label" in self.computed_columns | self.returned_columns
+
+    @cached_property
+    def searches(self) -> list[Searches]:
+        between: list[dict[int, Formula]] = [{} for _ in self.patterns]
+        for number, condition in enumerate(self.conditions):
+            if condition.between:
+                between[condition.pattern][number] = condition.formula
+        parts = zip(self.patterns, self._accepts(), between, strict=False)
+        return [Searches(index, *each) for index, each in enumerate(parts)]
+
+    def returned_types(self, dated: bool) -> dict[str, type | None]:
+        """The columns of alerts that are not text, with the type to give them if they are empty."""
+        types: dict[str, type | None] = {}
+        for pattern, rule in zip(self.patterns, self.rule_of, strict=True):
+            for name, item in zip(self.rules[rule].columns, pattern.returned, strict=True):
+                is_time = isinstance(item, Cell) and item.column == "time"
+                if isinstance(item, s.Offset) or (is_time and not dated):
+                    types[name] = int
+        for threshold in self.thresholds:
+            columns = zip(self.rules[threshold.rule].columns, threshold.returned, strict=True)
+            types |= {name: int for name, place in columns if place is not None}
+        return types
+
+    def condition_forms(self) -> list[ConditionForm]:
+        return [ConditionForm(c.pattern, c.between, c.formula.form) for c in self.conditions]
 
     def secrets(self) -> dict[str, PlainBits]:
-        accepts = np.split(self.classes.accepts.T, np.cumsum(self.sizes)[:-1])
-        secrets: dict[str, PlainBits] = {}
-        for index, pattern in enumerate(self.patterns):
-            own = {name: PlainBits(bits.ravel(), 1) for name, bits in _matrices(pattern).items()}
-            own |= label_words(accepts[index])
-            secrets |= {f"{index} {name}": secret for name, secret in own.items()}
-        return secrets
+        parts = {str(index): label_words(own) for index, own in enumerate(self._accepts())}
+        for number, (index, between, formula) in enumerate(self.conditions):
+            own = parts[f"condition{number}"] = formula.constants()
+            if not between:
+                places = formula.places(self.patterns[index])
+                own |= formula.selectors([(0, end) for _, end in places], 1)
+                edge = places[0][0] if places else 0
+                own["edge"] = PlainBits(np.array([1 << edge]), self.sizes[index])
+        parts |= {f"threshold{n}": each.secrets() for n, each in enumerate(self.thresholds)}
+        return {f"{part} {name}": own[name] for part, own in parts.items() for name in own}
+
+    def _accepts(self) -> list[np.ndarray]:
+        return np.split(self.classes.accepts.T, np.cumsum(self.sizes, dtype=int))[:-1]
 
 
-def plan_for(texts: Mapping[str, str]) -> WatchPlan:
-    """`texts` holds each pattern under its name."""
-    patterns = []
+def plan_for(texts: Mapping[str, str], of_time: frozenset[str] = frozenset()) -> WatchPlan:
+    """`texts` holds each rule under its name."""
+    plan = WatchPlan(of_time=of_time)
     for name, text in texts.items():
         try:
-            pattern = read_pattern(text)
+            _add_rule(plan, name, text, of_time)
         except InputError as error:
             raise type(error)(f"pattern {name}, {error}" if len(texts) > 1 else error) from None
-        patterns.append(pattern.reordered(joining_order(pattern)))
-    squeezed = [" ".join(text.split()) for text in texts.values()]
-    return WatchPlan(list(texts), squeezed, patterns, Classes(patterns))
+    plan.edge_columns = sorted((plan.computed_columns | plan.returned_columns) - {"time", "label"})
+    return plan
 
 
-def _matrices(pattern: StreamPattern) -> dict[str, NDArray[np.bool_]]:
-    ends = np.array([edge.ends for edge in pattern.edges])
-    size, timing = len(ends), pattern.timing
-    earlier = np.tri(size, k=-1, dtype=bool)
-    adjacency = (ends[:, :, None, None] == ends.T) & earlier[:, None, None, :]
-    choices = adjacency.reshape(size, 2, 2 * size)
-    related, strict = (matrix | matrix.T for matrix in (timing.never_after, timing.before))
-    return {
-        "loop": ends[:, 0] == ends[:, 1],
-        "adjacency": adjacency,
-        "selector": choices & (choices.cumsum(axis=2) == 1),
-        "free": ~related,
-        "turned": timing.never_after,
-        "loose": related & ~strict,
-        "symmetric": symmetric_pairs(pattern),
-    }
-
-
-def joining_order(pattern: StreamPattern) -> list[int]:
-    """An order in which each edge touches an earlier one, and rows are pruned early.
-
-    It starts at the late end of the longest chain, since a new match tends to have a new edge
-    there. It then takes edges that add no vertex, and else those whose time is most constrained.
-    """
-    edges, timing = pattern.edges, pattern.timing
-    chains = timing.chains()
-    chain_of = {edge: index for index, chain in enumerate(chains) for edge in chain}
-    order = [chains[0][-1]]
-    bound = set(edges[order[0]].ends)
-
-    def priority(edge: int) -> tuple[bool, int, bool, int]:
-        named = [edges[edge].labels, *(pattern.vertices[end] for end in edges[edge].ends)]
-        return (
-            bound.issuperset(edges[edge].ends),
-            sum(timing.related(edge, other) for other in order),
-            any(named),
-            -chain_of[edge],
-        )
-
-    while len(order) < len(edges):
-        touching = [i for i, edge in enumerate(edges) if i not in order and bound & set(edge.ends)]
-        order.append(max(touching, key=priority))
-        bound.update(edges[order[-1]].ends)
-    return order
+def _add_rule(plan: WatchPlan, name: str, text: str, of_time: frozenset[str]) -> None:
+    clauses, rule = read_clauses(text), len(plan.rules)
+    plan.rules.append(Rule(name, " ".join(text.split()), tuple(i.name for i in clauses.items)))
+    ways = list(written_out(clauses.match, of_time))
+    if clauses.grouping:
+        plan.thresholds.append(threshold := threshold_for(rule, clauses, ways, plan.fields))
+        plan.returned_forms.append(try_threshold(threshold, plan.fields))
+        return
+    patterns = [
+        replace(pattern, returned=tuple(returned(item, names) for item in clauses.items))
+        for pattern, names in ways
+    ]
+    for pattern in without_repeats(patterns):
+        ordered = pattern.reordered(joining_order(pattern))
+        for condition in ordered.conditions:
+            formula = formula_for([readings.as_condition(condition)], plan.fields)
+            try_condition(formula, plan.fields)
+            between = len(ordered.edges) > 1 and is_between_edges(formula)
+            plan.conditions.append(Condition(len(plan.patterns), between, formula))
+        plan.patterns.append(ordered)
+        plan.rule_of.append(rule)

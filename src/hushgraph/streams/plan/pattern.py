@@ -1,34 +1,29 @@
-"""A stream pattern: a directed multigraph with labels and a partial order of times."""
+"""A stream pattern: a directed multigraph with labels, a partial order of times, and conditions.
 
+A `MATCH` with undirected edges or ranges stands for several patterns, one for each way to write it
+out with arrows.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise, product
+from math import prod
 from typing import NamedTuple
 
-from hushgraph.core.errors import InputError
-from hushgraph.patterns import syntax
-from hushgraph.patterns.errors import Refusals, invalid, unsupported
+from hushgraph.patterns import syntax as s
+from hushgraph.patterns.errors import invalid, unsupported
 from hushgraph.streams.messages import MOST_EDGES
+from hushgraph.streams.plan.syntax import Cell, Names, VertexId, Whole, refuse_wholes, renumbered
 from hushgraph.streams.plan.timing import Timing
 
 # The labels that a vertex or an edge accepts, or None if it accepts any.
 Labels = frozenset[str] | None
 
-_CONDITIONS = "A watch compares the times of edges, as in p.time < q.time, joined by AND."
-_ITEMS = "A watch returns vertices and columns of edges, as in RETURN a, b, p.time."
-_FORM = "A watch is one MATCH, a WHERE that compares the times of edges, and RETURN."
-_CONSTRUCTS: dict[type[syntax.Syntax], str] = {
-    syntax.With: "WITH",
-    syntax.Unwind: "UNWIND",
-    syntax.ProcedureCall: "CALL",
-    syntax.Case: "CASE or a map projection",
-    syntax.Comprehension: "a list comprehension",
-    syntax.HasLabels: "a label test",
-    syntax.MapOf: "a map",
-    syntax.Member: "a part of a value",
-    syntax.Reduce: "reduce()",
-    syntax.Slice: "a slice",
-    syntax.Subquery: "a subquery or a pattern as a condition",
-    syntax.Subscript: "an index",
-}
+MOST_WAYS = 256
+_ITEMS = (
+    "A watch returns vertices and columns of edges, as in RETURN a, b, p.time. To count or sum, "
+    "write a threshold, as in WITH b, count(*) AS n WHERE n >= 5 RETURN b, n."
+)
 
 
 class PatternEdge(NamedTuple):
@@ -41,23 +36,24 @@ class PatternEdge(NamedTuple):
         return self.source, self.target
 
 
-class Returned(NamedTuple):
-    """An alert's column: an edge's `column`, or without one, its source (`end` 0) or target."""
-
-    name: str
-    edge: int
-    column: str | None
-    end: int = 0
-
-
 @dataclass(frozen=True)
 class StreamPattern:
-    """A pattern. `vertices` holds the labels that each vertex accepts."""
+    """A pattern.
+
+    Attributes:
+        vertices: The labels that each vertex accepts.
+        conditions: Those that `timing` does not hold, all of which must be true.
+        returned: An expression for each column of an alert.
+        lengths: Those of the ranges that it writes out, whose `inner` vertices have no name.
+    """
 
     vertices: tuple[Labels, ...]
     edges: tuple[PatternEdge, ...]
     timing: Timing
-    returned: tuple[Returned, ...]
+    conditions: tuple[s.Expression, ...] = ()
+    returned: tuple[s.Expression, ...] = ()
+    lengths: tuple[int, ...] = ()
+    inner: frozenset[int] = frozenset()
 
     def reordered(self, order: list[int]) -> "StreamPattern":
         """The same pattern, with edge `order[i]` as edge i."""
@@ -65,106 +61,141 @@ class StreamPattern:
             self,
             edges=tuple(self.edges[edge] for edge in order),
             timing=self.timing.reordered(order),
-            returned=tuple(item._replace(edge=order.index(item.edge)) for item in self.returned),
+            conditions=tuple(renumbered(condition, order) for condition in self.conditions),
+            returned=tuple(renumbered(item, order) for item in self.returned),
         )
 
-
-def read_pattern(text: str) -> StreamPattern:
-    from hushgraph.patterns.parser import parse_query
-
-    query, match = _single_match(parse_query(text))
-    _refuse_modifiers(query)
-    graph = _Graph()
-    for path in match.paths:
-        graph.add(path)
-    graph.check(match)
-    timing = Timing.unconstrained(len(graph.edges))
-    for condition in syntax.conjuncts(match.where):
-        timing = graph.constrained(timing, condition)
-    returned = tuple(graph.returned(item) for item in query.items)
-    return StreamPattern(tuple(graph.vertices), tuple(graph.edges), timing, returned)
+    def place_of(self, vertex: int) -> tuple[int, int]:
+        """The first edge at a vertex, and its end there: 0 for the source."""
+        edge = next(i for i, edge in enumerate(self.edges) if vertex in edge.ends)
+        return edge, self.edges[edge].ends.index(vertex)
 
 
-def _single_match(query: syntax.Statement) -> tuple[syntax.Query, syntax.Match]:
-    if isinstance(query, syntax.UnionOf):
-        remedy = "Watch each part as its own pattern."
-        raise unsupported(query.queries[1].position, "UNION in a watch", remedy)
-    with Refusals() as refusals:
-        _refuse_constructs(query, refusals)
-        matches = [c for c in query.clauses if isinstance(c, syntax.Match) and not c.optional]
-        for match in matches[1:]:
-            remedy = "List the paths in one MATCH, with commas between them."
-            refusals.refuse(match.position, "a second MATCH in a watch", remedy)
-    if not matches:
-        raise InputError("a pattern starts with MATCH, as in MATCH (a)-[p]->(b) RETURN a, b.")
-    return query, matches[0]
+def written_out(match: s.Match, of_time: frozenset[str]) -> Iterator[tuple[StreamPattern, Names]]:
+    """A pattern for each length of each range and each direction of each undirected edge.
+
+    Args:
+        of_time: Other names of the column of times.
+    """
+    links = [link for path in match.paths for link in path.relationships]
+    choices = [_directions(link) for link in links]
+    if (ways := prod(map(len, choices))) > MOST_WAYS:
+        raise _too_many_ways(match, ways)
+    for chosen in product(*choices):
+        graph, directions = _Graph(), iter(chosen)
+        for path in match.paths:
+            graph.add(path, directions)
+        graph.check(match)
+        names = Names(graph.vertex_named, graph.edge_named, graph.ranges, of_time)
+        timing, conditions = Timing.unconstrained(len(graph.edges)), []
+        for written in (*graph.entries, *s.conjuncts(match.where)):
+            if not _always_holds(written, names):
+                for condition in s.conjuncts(names.resolved(written)):
+                    refuse_wholes(condition)
+                    if (ordered := _with_order(timing, condition)) is None:
+                        conditions.append(condition)
+                    timing = ordered or timing
+        pattern = StreamPattern(tuple(graph.vertices), tuple(graph.edges), timing, (*conditions,))
+        lengths = tuple(map(len, chosen))
+        yield replace(pattern, lengths=lengths, inner=frozenset(graph.inner)), names
 
 
-def _refuse_constructs(part: syntax.Syntax, refusals: Refusals) -> None:
-    if name := _construct_name(part):
-        refusals.refuse(part.position, f"{name} in a watch", _FORM)
-    else:
-        for child in syntax.children(part):
-            _refuse_constructs(child, refusals)
+def returned(item: s.ReturnItem, names: Names) -> s.Expression:
+    """A vertex, a column of an edge, the length of a range, or a list of those."""
+
+    def checked(part: s.Expression) -> s.Expression:
+        match part:
+            case Whole(int(vertex)):
+                return VertexId(vertex)
+            case Cell() | VertexId() | s.Offset():
+                return part
+            case s.ListOf(items):
+                return s.ListOf(tuple(map(checked, items)))
+        raise unsupported(item.position, f"returning {item.name} in a watch", _ITEMS)
+
+    # Under its own name, the column of times comes back as it was written.
+    return checked(replace(names, of_time=frozenset()).resolved(item.expression))
 
 
-def _construct_name(part: syntax.Syntax) -> str | None:
-    """What a part is called, if only `query` takes it."""
-    match part:
-        case syntax.Match(optional=True):
-            return "OPTIONAL MATCH"
-        case syntax.Path(shortest=True):
-            return "shortestPath()"
-        case syntax.Path(variable=str()):
-            return "a named path"
-        case syntax.Call("ends with" | "contains " as operator):
-            return operator.strip().upper()
-        case syntax.Call(function) | syntax.Quantifier(function):
-            return f"{function}()"
-        case syntax.Arithmetic("/" | "%" as operator):
-            return f"the operator {operator}"
-    return _CONSTRUCTS.get(type(part))
+def _directions(link: s.RelationshipPattern) -> list[tuple[bool, ...]]:
+    """Each way to write out a link, as whether each of its edges points forward."""
+    least, most = link.hops or (1, 1)
+    if most is None or not 1 <= least <= most <= MOST_EDGES:
+        remedy = f"Give it lengths from 1 to at most {MOST_EDGES}, such as *2..4."
+        raise unsupported(link.position, "a path of any length, or of none, in a watch", remedy)
+    options = (True, False) if link.direction == "both" else (link.direction == "out",)
+    lengths = range(least, most + 1)
+    if (ways := sum(len(options) ** length for length in lengths)) > MOST_WAYS:
+        raise _too_many_ways(link, ways)
+    return [way for length in lengths for way in product(options, repeat=length)]
 
 
-def _refuse_modifiers(query: syntax.Query) -> None:
-    for part in (*query.order, query.skip, query.limit, query if query.distinct else None):
-        if part is not None:
-            construct = "DISTINCT, ORDER BY, SKIP or LIMIT in a watch"
-            raise unsupported(part.position, construct, "Each match is reported as it is found.")
-    for inner in syntax.walk(query):
-        if isinstance(inner, syntax.Entry):
-            raise unsupported(inner.position, "a property in a watch's pattern", _CONDITIONS)
+def _too_many_ways(part: s.Syntax, ways: int) -> Exception:
+    return invalid(
+        part.position,
+        f"the undirected edges and ranges can be written out in {ways:,} ways, and the limit is "
+        f"{MOST_WAYS}. Give more edges an arrow, or shorten a range.",
+    )
+
+
+def _always_holds(condition: s.Expression, names: Names) -> bool:
+    """A match has distinct vertices and distinct edges in any case."""
+    match condition:
+        case s.Comparison("<>", s.Variable(left), s.Variable(right)):
+            return left != right and {left, right} <= {*names.vertices, *names.edges}
+    return False
+
+
+def _with_order(timing: Timing, condition: s.Expression) -> Timing | None:
+    """The timing with one more condition, if that orders two times and makes none equal."""
+    match condition:
+        case s.Comparison("<" | "<=" | ">" | ">=" as sign, Cell(left, "time"), Cell(right, "time")):
+            earlier, later = (left, right) if sign[0] == "<" else (right, left)
+            if timing.contradicts(earlier, later, strict := "=" not in sign):
+                raise invalid(
+                    condition.position,
+                    "the timing is contradictory: this comparison cannot hold with the conditions "
+                    "before it. Remove or reverse one.",
+                )
+            if not timing.never_after[later, earlier]:
+                return timing.adding(earlier, later, strict)
+    return None
 
 
 class _Graph:
-    """The vertices and edges of the paths read so far."""
+    """The vertices and edges of the paths read so far, and their inline properties."""
 
     def __init__(self) -> None:
         self.vertices: list[Labels] = []
         self.edges: list[PatternEdge] = []
-        self._vertex_named: dict[str, int] = {}
-        self._edge_named: dict[str, int] = {}
+        self.inner: list[int] = []
+        self.entries: list[s.Expression] = []
+        self.vertex_named: dict[str, int] = {}
+        self.edge_named: dict[str, int] = {}
+        self.ranges: dict[str, s.Expression] = {}
 
-    def add(self, path: syntax.Path) -> None:
+    def add(self, path: s.Path, directions: Iterator[tuple[bool, ...]]) -> None:
         nodes = [self._vertex(node) for node in path.nodes]
         for left, link, right in zip(nodes, path.relationships, nodes[1:], strict=False):
-            if link.direction == "both":
-                remedy = "Give it an arrow, or watch a pattern for each direction."
-                raise unsupported(link.position, "an undirected edge in a watch", remedy)
-            if link.hops:
-                remedy = "Write out its edges, or watch a pattern for each length."
-                raise unsupported(link.position, "a path of variable length in a watch", remedy)
-            if link.variable:
-                self._edge_named[link.variable] = len(self.edges)
-            source, target = (left, right) if link.direction == "out" else (right, left)
-            self.edges.append(PatternEdge(source, target, frozenset(link.types) or None))
+            way, own = next(directions), list[s.Expression]()
+            inner = [self._vertex(s.NodePattern(None)) for _ in way[1:]]
+            self.inner += inner
+            for ends, forward in zip(pairwise([left, *inner, right]), way, strict=True):
+                name = (not link.hops and link.variable) or f" edge {len(self.edges)}"
+                self.edge_named[name] = len(self.edges)
+                source, target = ends if forward else ends[::-1]
+                self.edges.append(PatternEdge(source, target, frozenset(link.types) or None))
+                self._add_entries(name, link.properties)
+                own.append(s.Variable(name, position=link.position))
+            if link.hops and link.variable:
+                self.ranges[link.variable] = s.ListOf(tuple(own))
 
-    def _vertex(self, node: syntax.NodePattern) -> int:
-        vertex = len(self.vertices)
-        if node.variable:
-            vertex = self._vertex_named.setdefault(node.variable, vertex)
+    def _vertex(self, node: s.NodePattern) -> int:
+        name = node.variable or f" vertex {len(self.vertices)}"
+        vertex = self.vertex_named.setdefault(name, len(self.vertices))
         if vertex == len(self.vertices):
             self.vertices.append(None)
+        self._add_entries(name, node.properties)
         for group in map(frozenset, node.labels):
             self.vertices[vertex] = group & (self.vertices[vertex] or group)
             if not self.vertices[vertex]:
@@ -175,7 +206,12 @@ class _Graph:
                 )
         return vertex
 
-    def check(self, match: syntax.Match) -> None:
+    def _add_entries(self, name: str, entries: tuple[s.Entry, ...]) -> None:
+        for entry in entries:
+            stored = s.Property(name, entry.key, position=entry.position)
+            self.entries.append(s.Comparison("=", stored, entry.value, position=entry.position))
+
+    def check(self, match: s.Match) -> None:
         if not 1 <= len(self.edges) <= MOST_EDGES:
             raise invalid(
                 match.position,
@@ -189,38 +225,3 @@ class _Graph:
                 match.position,
                 "the pattern is not connected. Join its parts, or watch each as its own pattern.",
             )
-
-    def constrained(self, timing: Timing, condition: syntax.Expression) -> Timing:
-        match condition:
-            case syntax.Comparison("<>", syntax.Variable(left), syntax.Variable(right)) if (
-                left != right
-            ):
-                return timing  # A match has distinct vertices and distinct edges in any case.
-            case syntax.Comparison(
-                "<" | "<=" | ">" | ">=" as operator,
-                syntax.Property(left, "time"),
-                syntax.Property(right, "time"),
-            ) if {left, right} <= self._edge_named.keys():
-                first, second = (left, right) if operator[0] == "<" else (right, left)
-                strict = "=" not in operator
-                earlier, later = self._edge_named[first], self._edge_named[second]
-                if timing.contradicts(earlier, later, strict):
-                    raise invalid(
-                        condition.position,
-                        f"the timing is contradictory: {left}.time {operator} {right}.time cannot "
-                        "hold with the conditions before it. Remove or reverse one.",
-                    )
-                if not timing.never_after[later, earlier]:
-                    return timing.adding(earlier, later, strict)
-                raise unsupported(condition.position, "timing that makes two times equal")
-        raise unsupported(condition.position, "this condition", _CONDITIONS)
-
-    def returned(self, item: syntax.ReturnItem) -> Returned:
-        match item.expression:
-            case syntax.Property(name, column) if name in self._edge_named:
-                return Returned(item.name, self._edge_named[name], column)
-            case syntax.Variable(name) | syntax.Property(name, "id") if name in self._vertex_named:
-                vertex = self._vertex_named[name]
-                edge = next(i for i, edge in enumerate(self.edges) if vertex in edge.ends)
-                return Returned(item.name, edge, None, self.edges[edge].ends.index(vertex))
-        raise unsupported(item.position, f"returning {item.name}", _ITEMS)

@@ -5,7 +5,7 @@ and 2 each add noise that is enough by itself. Each of them can take its own noi
 counts, and is left with the other's. Server 3 sees the sum of both.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from hushgraph.backends.columns import Array, BoolShare, dtype_for
 from hushgraph.backends.protocol import Backend
 from hushgraph.operators.table import Table, shuffled, stack
 from hushgraph.privacy.noise import padding, padding_mean
+from hushgraph.streams.fields import field_columns
 from hushgraph.streams.messages import SENSITIVITY, WatchRequest, label_widths
 
 EDGE_COLUMNS = ("source", "target", "loop", "serial", "time", "opens", "closes")
@@ -25,24 +26,34 @@ class Padded:
     """A batch as it is stored.
 
     Attributes:
-        edges: `EDGE_COLUMNS`, and the words of the one-hot label.
+        edges: `EDGE_COLUMNS`, the words of the one-hot label, and what conditions need.
         deletions: A `serial` and a `vertex` on each row, to be deleted from the earlier batches.
+        arrived: What thresholds need of the edges, in the order in which they were sent.
     """
 
     edges: Table
     deletions: Table
+    arrived: Table | None = None
 
 
 def label_columns(classes: int) -> list[str]:
     return [f"label{index}" for index in range(len(label_widths(classes)))]
 
 
-def pad(backend: Backend, watch: WatchRequest, secrets: Mapping[str, BoolShare]) -> Padded:
+def pad(
+    backend: Backend,
+    watch: WatchRequest,
+    secrets: Mapping[str, BoolShare],
+    more: Sequence[str] = (),
+) -> Padded:
     """The batch with both servers' dummies, shuffled. With one class there is no count to hide.
+
+    Args:
+        more: The columns that conditions need.
 
     Reveals: nothing.
     """
-    names = [*EDGE_COLUMNS, *label_columns(watch.classes)]
+    names = [*EDGE_COLUMNS, *label_columns(watch.classes), *more]
     edges = Table(secrets["valid"], {name: secrets[name] for name in names})
     if watch.classes > 1 and len(edges):
         dummies = [_dummies(backend, server, watch, edges) for server in _DRAWING_SERVERS]
@@ -53,11 +64,12 @@ def pad(backend: Backend, watch: WatchRequest, secrets: Mapping[str, BoolShare])
 
 def memory_to_admit(watch: WatchRequest, rows: int) -> int:
     """The bytes, over the three servers, of padding a batch and testing its labels."""
+    cells = sum(len(field_columns(*field)) for field in enumerate(watch.fields))
     if watch.classes == 1 or not rows:
-        return 0
+        return rows * 200 * cells
     padded = rows + len(_DRAWING_SERVERS) * watch.classes * _room(watch)
     label_bytes = sum(dtype_for(width).itemsize for width in label_widths(watch.classes))
-    return padded * (1200 + 24 * label_bytes * (sum(watch.patterns) + 1))
+    return padded * (1200 + 200 * cells + 24 * label_bytes * (sum(watch.patterns) + 1))
 
 
 def _room(watch: WatchRequest) -> int:

@@ -9,31 +9,35 @@ from collections.abc import Callable
 from typing import Any
 
 from hushgraph.backends.columns import ArithShare, BoolShare, concatenate, pack_all, unpack_all
-from hushgraph.backends.protocol import Backend
 from hushgraph.operators.expand import repeat_rows
 from hushgraph.operators.table import Table, permuted, stack
-from hushgraph.streams.server import sizes
+from hushgraph.streams.server.sizes import Sizes, Steps, negative, width_for_counts
 
 KEY = "key"
 _COPIES, _BASE, _STRIDE = " copies", " base", " stride"
 
 
-def pairs(backend: Backend, left: Table, right: Table, size: Callable[[BoolShare], int]) -> Table:
+def pairs(
+    sizes: Sizes, left: Table, right: Table, what: str, memory: Callable[[int], int]
+) -> Steps[Table]:
     """Every pair of real rows with the same `KEY`, among null rows. All columns must be words.
 
     The short table goes into the sort twice, so that in each group of equal keys its rows stand
     both before and after those of the long one. Counting them up and then down, a running sum
     tells each long row how many partners it has. Counting the long rows tells each short one.
 
-    Args:
-        size: Chooses the rows of the result, from the flags that `sizes.least_size` takes.
+    Pairs that do not fit a capacity all become null, which the front end learns from their total.
 
-    Cost: one sort, and one expansion to twice the size. Reveals: what `size` does.
+    Cost: one sort, and one expansion to twice the size. Reveals: what `Sizes.rows_for` does.
     """
+    backend = sizes.backend
     short, long = sorted((left, right), key=len)
-    rows, width = len(short), sizes.width_for_counts(len(left) * len(right))
-    order, _ = backend.sort(concatenate([short[KEY], long[KEY], short[KEY]]))
-    real = backend.to_arith(concatenate([short.valid, long.valid]), width)
+    rows, width = len(short), width_for_counts(len(left) * len(right))
+    order, real = backend.both(
+        lambda: backend.sort(concatenate([short[KEY], long[KEY], short[KEY]]))[0],
+        lambda: backend.to_arith(concatenate([short.valid, long.valid]), width),
+        len(long),
+    )
     is_short, is_long, gap = real[:rows], real[rows:], real.zeros(rows)
     short, long = short.without([KEY]), long.without([KEY])
 
@@ -51,11 +55,14 @@ def pairs(backend: Backend, left: Table, right: Table, size: Callable[[BoolShare
     )
     short_copies = backend.multiply(is_short, longs_before[-rows:] - longs_before[:rows])
     total = short_copies.total()
-    signs = sizes.negative(
-        backend, concatenate([-short_copies, -long_copies, sizes.spare_rows(total)])
-    )
+    signs = negative(backend, concatenate([-short_copies, -long_copies, sizes.spare_rows(total)]))
     has_short, has_long = signs[:rows], signs[rows : rows + order.size]
-    result = size(signs[rows + order.size :])
+    exceeded = signs[rows + order.size :]
+    result = yield from sizes.rows_for(total, exceeded, what, memory)
+    if sizes.capacity:
+        counts: list[Any] = [signs[: rows + order.size], short_copies, long_copies]
+        signs, short_copies, long_copies = backend.mask(~exceeded, counts)
+        has_short, has_long, total = signs[:rows], signs[rows:], short_copies.total()
 
     # Take a group of a short rows whose pairs start at o. Its short row r expands to the positions
     # p = s + t, and its long row t to o + t·a + r. So p pairs with (o + r - s·a) + p·a.

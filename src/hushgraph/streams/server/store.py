@@ -22,8 +22,8 @@ from hushgraph.streams import leakage
 from hushgraph.streams.messages import Heading
 from hushgraph.streams.server.padding import Padded
 
-_KIND, _VERSION = "padded-batch", 1
-_TABLES = ("edges", "deletions")
+_KIND, _VERSION = "padded-batch", 2
+_TABLES = ("edges", "deletions", "arrived")
 _LOCK_SECONDS = 10
 
 
@@ -36,7 +36,8 @@ class BatchStore:
     def save(self, heading: Heading, batch: Padded) -> None:
         columns = {
             f"{kind} {name}": column
-            for kind, table in zip(_TABLES, (batch.edges, batch.deletions), strict=True)
+            for kind, table in ((kind, getattr(batch, kind)) for kind in _TABLES)
+            if table is not None
             for name, column in {"valid": table.valid, **table.columns}.items()
         }
         facts = {
@@ -100,7 +101,7 @@ class BatchStore:
         for key, width in facts["widths"].items():
             kind, name = key.split()
             tables[kind][name] = self._backend.load(stored.arrays[key], width)
-        return facts["attempt"], Padded(*(Table(t.pop("valid"), t) for t in tables.values()))
+        return facts["attempt"], Padded(*(Table(t.pop("valid"), t) for t in tables.values() if t))
 
 
 @contextmanager

@@ -1,0 +1,88 @@
+"""One batch's runs on the servers: the first, and any more that it takes for its steps to fit."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hushgraph.backends.columns import Array
+from hushgraph.backends.plain import Plain
+from hushgraph.core.result import Leak
+from hushgraph.streams import leakage
+from hushgraph.streams.frontend.batch import Batch, secrets_of
+from hushgraph.streams.frontend.link import Reply, Run, ServerLink
+from hushgraph.streams.frontend.settings import Settings
+from hushgraph.streams.plan.encoding import WatchPlan
+from hushgraph.streams.plan.searches import PlannedSearch
+
+# Searches of more rows than this have bytes enough that their rounds hardly count.
+_MOST_ROWS_SIDE_BY_SIDE = 1 << 18
+
+
+class _Attempt(NamedTuple):
+    run: Run
+    searches: list[PlannedSearch]
+    secrets: dict[str, Plain]
+
+
+class Question:
+    """The newest of the `held` batches, made ready to be sent."""
+
+    def __init__(self, plan: WatchPlan, settings: Settings, held: Sequence[Batch]) -> None:
+        self._plan, self._settings, self._batch = plan, settings, held[-1]
+        self._held = sum(batch.rows for batch in held)
+        self._secrets = secrets_of(held, plan)
+        self._first = self._attempt(settings.capacity, side_by_side=True)
+
+    def ask(self, link: ServerLink) -> Reply:
+        """The reply of the run that fits, with the leakage and the cost of all runs."""
+        attempt, leaks, overflows = self._first, list[Leak](), 0
+        cost = dict.fromkeys(("rounds", "bytes_sent"), 0)
+        while True:
+            reply, too_wide = link.ask(self._batch, attempt.run, attempt.secrets)
+            cost = {name: spent + reply.stats[name] for name, spent in cost.items()}
+            leaks += [*leakage.of_searches(attempt.run.searches), *reply.leakage]
+            totals = (own for name, own in reply.columns.items() if name.startswith("totals"))
+            needed = max((int(own.max()) for own in totals), default=0)
+            capacity = attempt.run.capacity
+            if too_wide:
+                leaks.append(leakage.IN_TURN)
+                attempt = self._attempt(capacity, side_by_side=False)
+            elif capacity and needed > capacity:
+                overflows += 1
+                attempt = self._attempt(2 * capacity, attempt.run.side_by_side)
+            else:
+                break
+        stats = reply.stats | cost | {"largest_step": needed, "overflows": overflows}
+        leaks = leakage.by_step(leaks) + leakage.of_overflows(overflows)
+        return Reply(_by_pattern(reply.columns, attempt.searches), leaks, stats)
+
+    def _attempt(self, capacity: int | None, side_by_side: bool) -> _Attempt:
+        batch, shows_order = self._batch, not self._settings.hide_volume
+        searches = [
+            search
+            for own in (self._plan.searches if batch.rows else ())
+            for search in own.chosen(
+                batch.rows, self._held, batch.in_order, shows_order, side_by_side
+            )
+        ]
+        secrets: dict[str, Plain] = dict(self._secrets)
+        for number, search in enumerate(searches):
+            secrets |= {f"search{number} {name}": own for name, own in search.secrets.items()}
+        public = [search.public for search in searches]
+        rows = sum(self._held if each.start is None else batch.rows for each in public)
+        several = len(public) > 1 and rows <= _MOST_ROWS_SIDE_BY_SIDE
+        together = side_by_side and (several or not all(each.in_a_row for each in public))
+        return _Attempt(Run(public, capacity, together), searches, secrets)
+
+
+def _by_pattern(opened: Mapping[str, Array], searches: Sequence[PlannedSearch]) -> dict[str, Array]:
+    """The rows of each pattern's searches together, with their edges back in joining order."""
+    parts: dict[str, list[Array]] = {}
+    for number, search in enumerate(searches):
+        names = {f"serial{place}": f"serial{edge}" for place, edge in enumerate(search.order)}
+        for theirs, own in {"valid": "valid", **names}.items():
+            column = opened[f"search{number} {theirs}"]
+            parts.setdefault(f"{search.public.pattern} {own}", []).append(column)
+    columns = {name: np.concatenate(own) for name, own in parts.items()}
+    return columns | {name: own for name, own in opened.items() if name.startswith("threshold")}
