@@ -42,7 +42,7 @@ def run(threads, events, **options):
 def as_version_2(threads):
     for path in (threads.root / "watches" / "w").glob("[0-9s]*"):
         kind = "watch-state" if path.name == "state" else "watch-batch"
-        facts = storage.load(path, kind, 3).metadata
+        facts = storage.load(path, kind, 4).metadata
         if kind == "watch-state":
             facts["terms"].pop("--interval", None)
         else:

@@ -101,7 +101,7 @@ def test_a_journal_of_format_1_goes_on(threads, monkeypatch, options):
         *read, in_hand = named(threads, rows(EDGES)[:24], **options).batches()
     for path in (threads.root / "watches" / "fraud").glob("[0-9s]*"):
         kind = "watch-state" if path.name == "state" else "watch-batch"
-        facts = storage.load(path, kind, 3).metadata
+        facts = storage.load(path, kind, 4).metadata
         if kind == "watch-state":
             facts["acknowledged"] = in_hand.stats.batch - 1
             del facts["deleted"]
