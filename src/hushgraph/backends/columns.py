@@ -190,6 +190,21 @@ class BoolShare(Column):
         parts &= (1 << width) - 1
         return type(self)(parts, width)
 
+    def by_bytes(self, images: Array) -> "BoolShare":
+        """A public linear map to 64 bits, given as `images[i, v]` for the value v in byte i.
+
+        It reads the table at the parts' own bytes. So it suits shares, and not an enclave, whose
+        reads of memory must not follow the data.
+        """
+        parts = np.zeros(self._parts.shape, np.uint64)
+        for own, line in zip(parts, self._parts, strict=True):
+            for start in range(0, len(line), _CACHED_ROWS):
+                rows = slice(start, start + _CACHED_ROWS)
+                block = np.ascontiguousarray(line[rows]).view(np.uint8).reshape(-1, line.itemsize)
+                for byte in range(line.itemsize):
+                    own[rows] ^= images[byte].take(block[:, byte])
+        return type(self)(parts, 64)
+
     def parity(self) -> "BoolShare":
         """The XOR of each row's bits."""
         parts, span = self._parts, 4 * self._parts.itemsize

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from hushgraph.core.memory import check_room
 from hushgraph.core.plan import Explanation, Step
 from hushgraph.core.plotting import drawing, label, layout
 from hushgraph.core.result import Leak, Result
-from hushgraph.matching.names import decode_names, pick_rows, send_picks
+from hushgraph.matching.names import decode_names, decode_pooled_ids, pick_rows, send_picks
 from hushgraph.matching.request import Request
 from hushgraph.patterns import Pattern
 
@@ -104,7 +105,8 @@ def ask(
     if names is None:
         present = np.zeros(plan["vertices"], bool)
         present[rows] = True
-        names = decode_names(stored_names, np.flatnonzero(present))
+        decode = partial(decode_pooled_ids, plan["ids"]) if "ids" in plan else decode_names
+        names = decode(stored_names, np.flatnonzero(present))
     return Matches(request.shape, [names[c].tolist() for c in rows], leakage, stats)
 
 

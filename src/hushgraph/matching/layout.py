@@ -23,7 +23,15 @@ def public_part(synopses: Synopses, sizes: str, name_words: int) -> dict[str, An
     }
 
 
+def pooled_ids(public: Mapping[str, Any]) -> list[list[str]] | None:
+    """For a pool's graph, which has no `HOP`: the label and the id's type of each kind of node."""
+    return public.get("pooled ids")
+
+
 def public_leakage(public: Mapping[str, Any]) -> list[Leak]:
+    if pooled_ids(public):
+        # A pool reports what its servers know by itself, whichever feature is asked.
+        return []
     leakage = read_synopses(public).leakage()
     if words := public["name_words"]:
         leakage.append(Leak("bytes set aside for each vertex name", 8 * words, EXACT))

@@ -22,6 +22,7 @@ from hushgraph.operators.scans import run_starts
 from hushgraph.operators.table import Table
 from hushgraph.privacy.leakage import SHUFFLED
 from hushgraph.privacy.noise import random_permutation
+from hushgraph.values import codes
 
 # Names take a power of two of bytes, so that their width says little about the longest.
 _FEWEST_BYTES = 32
@@ -62,6 +63,19 @@ def decode_names(columns: Mapping[str, Array], wanted: Array) -> Array:
     raw, width = words[wanted].astype("<u8").tobytes(), 8 * len(columns)
     pieces = (raw[start : start + width] for start in range(0, len(raw), width))
     names[wanted] = [piece.rstrip(_FILLER).decode("utf-8", "surrogatepass") for piece in pieces]
+    return names
+
+
+def decode_pooled_ids(
+    kinds: Sequence[Sequence[str]], columns: Mapping[str, Array], wanted: Array
+) -> Array:
+    """`decode_names` for a pool. If it has several labels, a name is written as Label:id."""
+    tables, *words = (columns[f"name.{index}"] for index in range(len(columns)))
+    names = np.full(len(tables), "", object)
+    for table, (label, id_type) in enumerate(kinds):
+        own = wanted[tables[wanted] == table]
+        ids = codes.decode(id_type, 0, [word[own] for word in words])
+        names[own] = [f"{label}:{each}" if len(kinds) > 1 else str(each) for each in ids]
     return names
 
 

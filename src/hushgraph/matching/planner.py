@@ -41,6 +41,7 @@ def candidates(
     stars_only: bool = False,
     revealed: bool = False,
     for_workers: bool = False,
+    has_hop: bool = True,
 ) -> Iterator[Plan]:
     """`for_workers` leaves out a hop and bitmaps, which one machine makes for the whole graph."""
     synopses, plans = bounds.synopses, []
@@ -60,7 +61,8 @@ def candidates(
             continue
         yield plan
         if has_cliques and not for_workers:
-            yield replace(plan, root=rewrite(plan.root, _hopped))
+            if has_hop:
+                yield replace(plan, root=rewrite(plan.root, _hopped))
             if synopses.vertices <= min(_MOST_BITS_PER_LEAF * bounds.reach, _MOST_BITS):
                 with_bitmaps = partial(_with_bitmaps, synopses.vertices)
                 yield replace(plan, root=rewrite(plan.root, with_bitmaps))
@@ -97,6 +99,7 @@ class MatchJob:
     enclave: bool
     owner: bool = True
     delay: float = 0.0
+    pooled: bool = False
 
     @property
     def admission(self) -> Admission:
@@ -114,6 +117,7 @@ class MatchJob:
     def candidates(self, for_workers: bool = False) -> list[Plan]:
         asked, stars = self.asked, self.asked.plan == "stars"
         options = {"count": asked.count, "stars_only": stars, "for_workers": for_workers}
+        options["has_hop"] = not self.pooled
         return list(candidates(asked.shape, self.bounds, revealed=self.revealed, **options))
 
     def choose(self, for_workers: bool = False) -> Estimate:
@@ -159,6 +163,8 @@ class MatchJob:
 
     def _redrawn(self, flags: str) -> str:
         """How to give flags that only count where the noisy bounds are drawn."""
+        if self.pooled:
+            return f"Have the owners create a pool with {flags}."
         if self.asked.origin == "file":
             return f"Try {flags}."
         if self.asked.origin == "sealed":

@@ -15,14 +15,17 @@ from hushgraph.backends.session import Session
 from hushgraph.core.result import Leak
 from hushgraph.matching import names, planner, spill
 from hushgraph.matching.bounds import Bounds
-from hushgraph.matching.layout import public_leakage, read_synopses
+from hushgraph.matching.layout import pooled_ids, public_leakage, read_synopses
 from hushgraph.matching.planner import MatchJob
+from hushgraph.matching.pooled import simple_graph
 from hushgraph.matching.request import Request, Rule, read_request
 from hushgraph.operators.table import Table
 from hushgraph.plans.estimates import Estimate
 from hushgraph.plans.running import Run
 from hushgraph.plans.workers import for_workers
 from hushgraph.privacy.leakage import PUBLIC
+from hushgraph.storage.statistics import Bounding
+from hushgraph.storage.store import GraphTables
 
 # A row of a bucket takes about this much memory over the three servers, for each of its columns.
 _BUCKET_BYTES_PER_CELL = 150
@@ -46,13 +49,16 @@ def inspect(public: Any, rule: Any) -> dict[str, Any]:
     return {**known, "patterns": rule["titles"], "count_only": rule["count_only"]}
 
 
+def from_pool(graph: GraphTables, bounding: Bounding) -> tuple[Any, dict[str, Any]]:
+    return simple_graph(graph, bounding)
+
+
 def serve(session: Session, request: Any) -> None:
     asked, bounds = read_request(request), Bounds(read_synopses(session.public))
     pool = session.pool()
     revealed = session.public["sizes"] == "revealed"
-    job = MatchJob(
-        asked, bounds, revealed, session.memory_limit, session.enclave, session.owner, session.delay
-    )
+    setting = session.memory_limit, session.enclave, session.owner, session.delay
+    job = MatchJob(asked, bounds, revealed, *setting, pooled=bool(pooled_ids(session.public)))
     chosen, admission = job.choose(for_workers=bool(pool)), job.admission
     chosen = (pool and for_workers(admission, chosen, pool.workers)) or chosen
     job.check(chosen)
@@ -94,6 +100,7 @@ def _description(session: Session, job: MatchJob, chosen: Estimate) -> dict[str,
         "vertices": job.bounds.synopses.vertices,
         "multiple": plan.multiple,
         "owner": session.owner,
+        **({"ids": ids} if (ids := pooled_ids(session.public)) else {}),
     }
 
 

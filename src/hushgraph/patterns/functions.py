@@ -50,6 +50,7 @@ FUNCTIONS: dict[str, Signature] = {
     **dict.fromkeys(("nodes", "relationships"), Signature((PATH,), LIST)),
     **dict.fromkeys(("startnode", "endnode"), Signature((RELATIONSHIP,), NODE)),
     "type": Signature((RELATIONSHIP,), STRING),
+    "owner": Signature((NODE,), STRING),
     "labels": Signature((NODE,), LIST),
     "keys": Signature((UNKNOWN,), LIST),
     "properties": Signature((UNKNOWN,), MAP),

@@ -40,6 +40,13 @@ def discrete_laplace(scale: Fraction, size: int) -> NDArray[np.int64]:
     return _two_sided(_fit_word(scale), size, None)
 
 
+def geometric(scale: Fraction) -> int:
+    """An integer k ≥ 0, with P[k] proportional to exp(-k / scale)."""
+    while not len(draws := _geometric(_fit_word(scale), 4)):
+        pass
+    return int(draws[0])
+
+
 @lru_cache(maxsize=256)
 def padding_mean(epsilon: float | Fraction, delta: float | Fraction, sensitivity: int) -> int:
     """The least μ for which `padding` is (ε, δ)-DP on a vector of this L1 sensitivity, Δ.

@@ -130,7 +130,7 @@ def encode(
         public = (schema.nodes if name[0] == "n" else schema.edges)[int(name[1:])]
         for number, (key, field) in enumerate(sorted(public.fields.items())):
             if only is None or f"{name}/{key}" in only:
-                for part, secret in _parts(table.columns[key], field, rows):
+                for part, secret in column_secrets(table.columns[key], field, rows):
                     secrets[f"{name}/{number}/{part}"] = secret
 
     for number, nodes in enumerate(graph.nodes):
@@ -177,9 +177,10 @@ def _amount_digits(values: Array) -> int:
     return -1
 
 
-def _parts(
+def column_secrets(
     column: plain.PropertyColumn, field: PropertyType, rows: Array
-) -> Iterator[tuple[str, Plain]]:
+) -> Iterator[tuple[str, PlainBits]]:
+    """The secrets that hold these rows of a property, by the ends of their names."""
     values, present = column.values[rows], column.present[rows]
     yield "present", PlainBits(present, 1)
     if field.type == "string":

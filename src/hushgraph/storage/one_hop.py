@@ -160,13 +160,15 @@ class OneHop:
         return [concatenate(piece) for piece in zip(*pieces, strict=True)]
 
     def _allowed(self, arc: Arc) -> BoolShare | None:
-        """A hop that goes both ways must meet a self-loop only once."""
+        """A hop that goes both ways must meet a self-loop only once. A null row is no loop."""
         source, target = self.store.schema.edges[arc.table].ends
+        real = self.store.real("e", arc.table)
         if self.hop.loop:
             return self.store.loops(arc.table)
         if source == target and arc.left_end and Arc(arc.table, 0) in self._starts:
-            return ~self.store.loops(arc.table)
-        return None
+            loops = self.store.loops(arc.table)
+            return ~loops if real is None else real ^ loops
+        return real
 
     def _fetch(self, _: Rows, variable: str, wanted: Sequence[Stored]) -> list[Value]:
         store = self.store

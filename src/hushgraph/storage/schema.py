@@ -8,6 +8,7 @@ import msgspec
 from hushgraph.core.errors import InputError
 from hushgraph.core.result import Leak
 from hushgraph.privacy.leakage import EXACT, PUBLIC, private
+from hushgraph.values import codes
 from hushgraph.values.value import Kind
 
 VERSION = 2
@@ -86,6 +87,26 @@ class EdgeSchema(msgspec.Struct, frozen=True):
         return self.type, *self.aliases
 
 
+class Pooled(msgspec.Struct, frozen=True):
+    """What is said of a graph that was merged from the parts of several owners.
+
+    Its tables have null rows, and each of its nodes may have one of the `owners`.
+
+    Attributes:
+        ids: For each node table, the type of the ids by which the owners know its nodes.
+        normalized: Whether those ids are stored in capitals, without spaces and hyphens.
+    """
+
+    owners: tuple[str, ...]
+    ids: tuple[PropertyType, ...]
+    normalized: bool = False
+
+    @property
+    def name_words(self) -> int:
+        """The words of an owner's name as a string."""
+        return codes.words_for([codes.utf8(owner) for owner in self.owners])
+
+
 class Schema(msgspec.Struct, frozen=True):
     """`sizes` is the owner's choice for cyclic patterns.
 
@@ -100,6 +121,7 @@ class Schema(msgspec.Struct, frozen=True):
     delta: float = 0.0
     version: int = VERSION
     paths: tuple[tuple[Walk, int], ...] = ()
+    pool: Pooled | None = None
 
     def as_json(self) -> Any:
         return msgspec.to_builtins(self)
@@ -114,6 +136,9 @@ class Schema(msgspec.Struct, frozen=True):
         return msgspec.convert(public, cls)
 
     def leakage(self, *, with_values: bool) -> list[Leak]:
+        if self.pool:
+            # A pool reports what its servers know by itself, whichever feature is asked.
+            return []
         sizes: dict[str, int] = {}
         implied: dict[str, int] = {}
         degrees: dict[str, Any] = {}

@@ -11,15 +11,16 @@ from hushgraph.backends.protocol import Backend, Permutation
 from hushgraph.operators.group import Groups
 from hushgraph.operators.index import Index, at_references
 from hushgraph.patterns import syntax as s
-from hushgraph.patterns.errors import unsupported
-from hushgraph.storage.schema import Schema
+from hushgraph.patterns.errors import invalid, unsupported
+from hushgraph.storage.schema import PropertyType, Schema
 from hushgraph.values.codes import width_of
 from hushgraph.values.combining import list_of, public_text, stacked
 from hushgraph.values.rows import Rows
 from hushgraph.values.syntax import Amount, Domain, Fact, Stored
-from hushgraph.values.value import MAP, NODE, Kind, Value, Variant, any_one, move_values, truth
+from hushgraph.values.value import MAP, NODE, STRING, Kind, Value, Variant, any_one, move_values, truth
 
 WHOLE = {"n": Kind("whole node"), "e": Kind("whole relationship")}
+_NO_OWNERS = "owner() is for the nodes of a pool, and this graph is not one. Use a property."
 
 
 class Secrets:
@@ -57,6 +58,19 @@ class GraphTables:
 
     def size(self, family: str, table: int) -> int:
         return self._tables[family][table].size
+
+    def real(self, family: str, table: int) -> BoolShare | None:
+        """A flag on the rows of a table that are not null. None if it can have no null row."""
+        if self.schema.pool is None:
+            return None
+        return self._secrets.bits(f"{family}{table}/real", 1, self.size(family, table))
+
+    def given_ids(self, table: int) -> tuple[BoolShare, ...]:
+        """The words of the ids by which the owners of a pool know the nodes of a table."""
+        assert self.schema.pool is not None
+        field = self.schema.pool.ids[table]
+        value = self._column(f"n{table}/id", field, field.kind(False), self.size("n", table))
+        return value.variants[field.kind(False)].words
 
     def ranges(self, family: str, tables: Sequence[int]) -> list[range]:
         """The ids that each of these tables holds."""
@@ -144,6 +158,11 @@ class GraphTables:
         match wanted.what, family:
             case "labels", "n":
                 return list_of(backend, [public_text(backend, label) for label in names])
+            case "owner", "n":
+                if self.schema.pool is None:
+                    raise invalid(wanted.position, _NO_OWNERS)
+                name = PropertyType("string", words=self.schema.pool.name_words)
+                return self._column(f"n{table}/owner", name, STRING, public.size)
             case "type", "e":
                 return public_text(backend, public.type)
             case "startnode" | "endnode", "e":
@@ -171,7 +190,9 @@ class GraphTables:
         if (field := public.fields.get(wanted.key)) is None:
             return Value({})
         name = f"{family}{table}/{sorted(public.fields).index(wanted.key)}"
-        kind = field.kind(isinstance(wanted, Amount))
+        return self._column(name, field, field.kind(isinstance(wanted, Amount)), rows)
+
+    def _column(self, name: str, field: PropertyType, kind: Kind, rows: int) -> Value:
         part = "amount" if kind.type == "amount" else "words"
         whole = self._secrets.bits(f"{name}/{part}", width_of(field.type), rows * field.words)
         words = tuple(whole[start : start + rows] for start in range(0, len(whole), rows))

@@ -3,6 +3,7 @@
 Anyone can encode a value without seeing the graph, so an analyst needs no help from the owner.
 """
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
@@ -14,6 +15,7 @@ from hushgraph.backends.columns import Array
 _TOP = np.uint64(1 << 63)
 DAY_BIAS = 1 << 23
 DAY_MICROSECONDS = 86_400_000_000
+_SEPARATORS = re.compile(r"[\s\-\u00ad\u200b\u2010-\u2015\u2212]")
 
 # UTF-8 has no byte 255, so raising each byte by one leaves zero for padding alone.
 _RAISED = bytes([*range(1, 256), 0])
@@ -39,6 +41,11 @@ def encode(type_name: str, values: Array) -> Array:
 
 def utf8(text: str) -> bytes:
     return text.encode("utf-8", "surrogatepass")
+
+
+def normalized(text: str) -> str:
+    """An id in capitals, without spaces and hyphens."""
+    return _SEPARATORS.sub("", text).casefold().upper()
 
 
 def words_for(texts: Sequence[bytes]) -> int:

@@ -30,8 +30,9 @@ class Amount(s.Property):
 class Fact(s.Expression):
     """Something that is stored of a node or a relationship, other than one property.
 
-    `what` is "labels", "type", "properties", "startnode", "endnode", "has labels" or "whole". The
-    last is what an answer shows, with its labels or its type as a position in `labels`.
+    `what` is "labels", "type", "properties", "startnode", "endnode", "owner", "has labels" or
+    "whole". The last is what an answer shows, with its labels or its type as a position in
+    `labels`.
     """
 
     variable: str

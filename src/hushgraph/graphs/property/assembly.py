@@ -86,7 +86,7 @@ def _declared_nodes(parts: Sequence[NodePart], nodes: list[NodeTable]) -> dict[s
         places = [_add_nodes(part, nodes) for part in members]
         keyed = [(p, at) for p, at in zip(members, places, strict=True) if p.id is not None]
         if keyed:
-            ids = pa.concat_arrays([_ids(p.loaded.table, p.id or 0, "id") for p, _ in keyed])
+            ids = pa.concat_arrays([id_cells(p.loaded.table, p.id or 0, "id") for p, _ in keyed])
             _check_unique(ids, [part.loaded.table for part, _ in keyed])
             tables, rows = np.concatenate([at for _, at in keyed], axis=1)
             spaces[name] = _Space(ids, tables, rows, first_table)
@@ -95,6 +95,18 @@ def _declared_nodes(parts: Sequence[NodePart], nodes: list[NodeTable]) -> dict[s
 
 def _add_nodes(part: NodePart, nodes: list[NodeTable]) -> _Rows:
     """Append the part's tables, and return each node's table and row, in shape (2, n)."""
+    columns = read_properties(part)
+    keys = tuple(each.name for each in part.properties if each.index == part.id)
+    places = np.zeros((2, len(part.loaded.table)), np.int64)
+    for labels, rows in rows_by_labels(part):
+        places[0, rows], places[1, rows] = len(nodes), np.arange(len(rows))
+        own = _take(columns, rows)
+        nodes.append(NodeTable(labels, len(rows), own, part.implied, keys, part.space))
+    return places
+
+
+def rows_by_labels(part: NodePart) -> list[tuple[tuple[str, ...], _Rows]]:
+    """Each set of labels that a part has, with its rows."""
     table = part.loaded.table
     aliases, codes = part.loaded.aliases_by_row()
     label_sets = [frozenset(part.labels + names) for names in aliases]
@@ -104,15 +116,8 @@ def _add_nodes(part: NodePart, nodes: list[NodeTable]) -> _Rows:
         merged = [label_sets[p // len(cells)] | _labels(cells[p % len(cells)]) for p in pairs]
         numbers = {each: number for number, each in enumerate(dict.fromkeys(merged))}
         label_sets, codes = list(numbers), np.array([numbers[each] for each in merged])[codes]
-    columns = read_properties(part)
-    keys = tuple(each.name for each in part.properties if each.index == part.id)
-    places = np.zeros((2, len(table)), np.int64)
-    for code, rows in _groups(codes, table, "sets of labels"):
-        places[0, rows], places[1, rows] = len(nodes), np.arange(len(rows))
-        labels = tuple(sorted(label_sets[code]))
-        own = _take(columns, rows)
-        nodes.append(NodeTable(labels, len(rows), own, part.implied, keys, part.space))
-    return places
+    groups = _groups(codes, table, "sets of labels")
+    return [(tuple(sorted(label_sets[code])), rows) for code, rows in groups]
 
 
 def _labels(cell: str) -> set[str]:
@@ -125,7 +130,7 @@ def _named_nodes(parts: Parts, nodes: list[NodeTable]) -> dict[str, _Space]:
     for part in parts.edges:
         table = part.loaded.table
         for side, index, space in zip(ENDS, part.ends, part.spaces, strict=True):
-            ends.setdefault(space or "", []).append((table, _ids(table, index, side)))
+            ends.setdefault(space or "", []).append((table, id_cells(table, index, side)))
     spaces = {}
     for name, columns in ends.items():
         ids = pa.concat_arrays([column for _, column in columns]).unique()
@@ -143,7 +148,7 @@ def _first_use(ids: Any, columns: Sequence[tuple[RawTable, Any]], row: int) -> s
     return next(table.where(int(used.argmax())) for table, used in uses if used.any())
 
 
-def _ids(table: RawTable, index: int, role: str) -> Any:
+def id_cells(table: RawTable, index: int, role: str) -> Any:
     table.check_saved(index)
     ids = table.text(index).cast(pa.large_string())
     table.refuse(arrays.lengths(ids) == 0, f"the {role} is missing. Fill it in, or remove the row.")
@@ -176,7 +181,7 @@ def _edge_tables(part: EdgePart, spaces: Mapping[str, _Space]) -> Iterator[tuple
         further = _aliases(part, kind, own)
         yield EdgeTable(kind, first, last, kept, kept, _take(columns, kept), further), kept
         return
-    types, codes = _types(part)
+    types, codes = types_by_row(part)
     aliases, files = part.loaded.aliases_by_row()
     codes = codes * len(aliases) + files
     span = int(max(source_tables.max(), target_tables.max())) + 1
@@ -215,7 +220,7 @@ def _check_header(part: EdgePart, spaces: Mapping[str, _Space]) -> None:
             )
 
 
-def _types(part: EdgePart) -> tuple[list[str], _Rows]:
+def types_by_row(part: EdgePart) -> tuple[list[str], _Rows]:
     table = part.loaded.table
     if part.type_column is None:
         return [part.type or DEFAULT_TYPE], np.zeros(len(table), np.int64)
@@ -232,7 +237,7 @@ def _candidates(name: str | None, spaces: Mapping[str, _Space]) -> list[_Space]:
 def _find(part: EdgePart, side: int, spaces: Mapping[str, _Space]) -> _Rows:
     """The table and the row of one end of each edge, in shape (2, m). They are -1 for none."""
     table, role, name = part.loaded.table, ENDS[side], part.spaces[side]
-    ids = _ids(table, part.ends[side], role)
+    ids = id_cells(table, part.ends[side], role)
     places = np.full((2, len(table)), -1, np.int64)
     for space in _candidates(name, spaces) if not name or name in spaces else ():
         hits = space.find(ids)

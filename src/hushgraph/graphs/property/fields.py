@@ -37,6 +37,7 @@ class Field:
         type: None where the values decide.
         space: The id space that an id or an end belongs to.
         label: A label for every node, given as `{label:Person}`.
+        size: The bytes of a string or the places of a decimal, which only a pool needs declared.
     """
 
     index: int
@@ -45,6 +46,7 @@ class Field:
     type: ColumnType | None = None
     space: str | None = None
     label: str | None = None
+    size: int | None = None
 
 
 def read_fields(headers: list[str], place: str) -> list[Field]:

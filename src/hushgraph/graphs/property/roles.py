@@ -334,10 +334,12 @@ def _properties(loaded: LoadedTable, ends: Collection[int]) -> list[f.Field]:
         if name not in properties:
             hint = did_you_mean(name, properties)
             raise InputError(f"types: {place} has no property {name!r}.{hint}")
+        sized = re.fullmatch(r"(?i)(string|decimal) ?\( *([0-9]{1,6}) *\)", kind)
+        kind, size = (sized[1], int(sized[2])) if sized else (kind, None)
         if kind.lower() not in f.TYPE_NAMES:
             raise InputError(
                 f"types: {kind!r}, for {name!r} in {place}, is no type. "
                 f"The types are {', '.join(ColumnType)}."
             )
-        properties[name] = replace(properties[name], type=f.TYPE_NAMES[kind.lower()])
+        properties[name] = replace(properties[name], type=f.TYPE_NAMES[kind.lower()], size=size)
     return list(properties.values())

@@ -32,10 +32,14 @@ _BYTES_A_STORED_BYTE = 4
 
 
 def read_parts(source: Any, options: ReadOptions) -> Parts:
+    return assign_roles(read_tables(source, options))
+
+
+def read_tables(source: Any, options: ReadOptions) -> list[LoadedTable]:
     given = {"--source": options.source, "--target": options.target, "--label": options.label}
     listed = _entries(source)
     if listed is None:
-        return assign_roles(_one_table(source, options, given))
+        return _one_table(source, options, given)
     for flag, column in given.items():
         if column is not None:
             raise InputError(
@@ -47,7 +51,7 @@ def read_parts(source: Any, options: ReadOptions) -> Parts:
         f.stat().st_size for entry in entries for f in files_of(entry, folder) if f.is_file()
     )
     check_room(_BYTES_A_STORED_BYTE * size, f"reading {folder}", "Leave out tables or columns.")
-    return assign_roles([loaded for entry in entries for loaded in load(entry, folder, options)])
+    return [loaded for entry in entries for loaded in load(entry, folder, options)]
 
 
 def _entries(source: Any) -> tuple[list[TableEntry], Path] | None:

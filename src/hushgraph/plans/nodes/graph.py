@@ -5,6 +5,7 @@ A row that fails a condition stays, as a null row, so no step here changes a tab
 
 from collections.abc import Mapping, Sequence
 
+from hushgraph.backends.columns import concatenate
 from hushgraph.operators.index import referred_to
 from hushgraph.operators.table import Table, compacted, keep
 from hushgraph.patterns import syntax as s
@@ -37,9 +38,14 @@ def node_rows(run: Run, variable: str, tables: Sequence[int], copies: int = 1) -
             return store.fetch(rows, name, wanted)
         return [store.read("n", tables, part).each(lambda c: c.tile(copies)) for part in wanted]
 
-    valid = run.backend.bits(1, 1, copies * sum(store.size("n", table) for table in tables))
+    flags = [flag for table in tables if (flag := store.real("n", table)) is not None]
+    if flags:
+        valid = concatenate(flags).tile(copies)
+    else:
+        valid = run.backend.bits(1, 1, copies * sum(store.size("n", table) for table in tables))
     ids = {variable: lambda: store.ids("n", tables).tile(copies)}
-    return Rows(valid, ids, fetch, full=True, stored=(variable, tables) if copies == 1 else None)
+    stored = (variable, tables) if copies == 1 else None
+    return Rows(valid, ids, fetch, full=not flags, stored=stored)
 
 
 class EdgeScan(Node):

@@ -50,7 +50,8 @@ def named_part(bound: BoundQuery) -> Schema:
         source, target = (places[_signature(nodes[end])] for end in edge.ends)
         own, degrees = fields(f"e{number}", edge.fields), edge.degrees and (1, 1)
         edges.append(EdgeSchema(kind, (source, target), 1, own, degrees, tuple(aliases)))
-    return replace(schema, nodes=node_tables, edges=_merged(edges), paths=())
+    pool = schema.pool and replace(schema.pool, ids=())
+    return replace(schema, nodes=node_tables, edges=_merged(edges), paths=(), pool=pool)
 
 
 def _signature(table: NodeSchema | EdgeSchema) -> tuple[Any, ...]:

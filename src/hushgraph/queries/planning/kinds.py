@@ -12,7 +12,7 @@ from hushgraph.queries.planning.query import BoundQuery
 from hushgraph.values.constants import kind_named
 from hushgraph.values.list_constants import parts_of
 from hushgraph.values.slots import SlotType
-from hushgraph.values.syntax import Let, Slot, compared_in
+from hushgraph.values.syntax import Fact, Let, Slot, compared_in
 from hushgraph.values.value import Kind
 
 _OF_LISTS = ("size", "head", "last", "tail", "reverse")
@@ -44,6 +44,8 @@ class Typing:
                 return own or ({NUMBER} if f".{key.lower()}" in FUNCTIONS else set())
             case s.Variable(name) if name in self._yielded:
                 return {self._yielded[name]}
+            case Fact(_, "owner"):
+                return {STRING}
             case s.Variable(name):
                 return self.families(self._definitions.get(name))
             case s.Arithmetic(operator, left, right):

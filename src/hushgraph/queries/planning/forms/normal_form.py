@@ -28,7 +28,7 @@ from hushgraph.values.syntax import (
     variables_in,
 )
 
-_FACTS = ("labels", "type", "properties", "startnode", "endnode")
+_FACTS = ("labels", "type", "properties", "startnode", "endnode", "owner")
 _ROUNDING = ("floor", "ceil", "round", "tointeger")
 # An expression of more parts is computed once, and is not written out at each of its uses.
 _MOST_INLINED = 60

@@ -1,0 +1,1 @@
+"""What an owner does in the clear, on its own machine."""

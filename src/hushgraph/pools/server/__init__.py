@@ -1,0 +1,1 @@
+"""What the three servers do with a pool, on shares."""
