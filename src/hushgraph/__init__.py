@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from hushgraph.api.cluster import serve as serve
     from hushgraph.api.inspect import inspect as inspect
     from hushgraph.api.matching import match as match
+    from hushgraph.api.pools import Pool as Pool
     from hushgraph.api.query import query as query
     from hushgraph.api.releases import Release as Release
     from hushgraph.api.releases import estimate as estimate
@@ -50,6 +51,7 @@ _HOMES = {
     ),
     "api.inspect": ("inspect",),
     "api.matching": ("match",),
+    "api.pools": ("Pool",),
     "api.query": ("query",),
     "api.releases": ("Release", "estimate", "release"),
     "api.sealing": ("seal",),

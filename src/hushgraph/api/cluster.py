@@ -4,20 +4,23 @@ import math
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from hushgraph.api.hosts import PathLike, is_property_graph, limit_in_bytes
+from hushgraph.api.hosts import SIZES, PathLike, is_property_graph, limit_in_bytes, one_of
+from hushgraph.api.pools import Pool
+from hushgraph.api.stored import StoredGraph as StoredGraph
+from hushgraph.api.stored import api_of
 from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.local import LocalServers
 from hushgraph.cluster.names import checked_name, parse_address, parse_servers
 from hushgraph.cluster.workers.options import checked_scheduler, checked_workers
 from hushgraph.core.errors import InputError, RefusedError
+from hushgraph.core.features import POOL_KIND
 from hushgraph.core.memory import limited
 from hushgraph.core.notes import note, warn
 from hushgraph.core.reading import FOR_GRAPH, FOR_PROPERTY_GRAPH, first_flag, read_options
-from hushgraph.core.result import Record, Result
+from hushgraph.core.result import Record
 from hushgraph.core.text import counted, parse_duration
 
 if TYPE_CHECKING:
@@ -133,10 +136,6 @@ def _idle_connections(folder: Folder) -> list["IdleConnections"]:
     return for_each_server(folder)
 
 
-def _api_of(kind: str) -> Any:
-    return import_module("hushgraph.api.matching" if kind == "graph" else "hushgraph.api.query")
-
-
 def _expiry(expires: str | timedelta | None) -> float | None:
     if expires is None or expires == "never":
         return None
@@ -147,28 +146,6 @@ def _expiry(expires: str | timedelta | None) -> float | None:
     if not 0 < seconds <= _LONGEST_GRANT_SECONDS:
         raise InputError(f"--expires {expires} cannot be used. Give up to 100 years, or never.")
     return math.ceil(time.time() + seconds)
-
-
-class StoredGraph:
-    """A graph on a cluster. `Cluster.upload` and `Cluster.graph` give one."""
-
-    def __init__(self, cluster: "Cluster", name: str) -> None:
-        self.name = checked_name(name, "a graph")
-        self._cluster = cluster
-
-    def __repr__(self) -> str:
-        return f"<StoredGraph {self.name!r}>"
-
-    def match(self, pattern: Any, **options: Any) -> Result:
-        """Find a pattern, with those options of `hushgraph.match` that an upload leaves open."""
-        return _api_of("graph").match_on(self._cluster._host(self.name), pattern, **options)
-
-    def query(
-        self, text: str, parameters: Mapping[str, Any] | None = None, **options: Any
-    ) -> Result:
-        """Run a query, with those options of `hushgraph.query` that an upload leaves open."""
-        host = self._cluster._host(self.name)
-        return _api_of("property-graph").query_on(host, text, parameters, **options)
 
 
 class Cluster:
@@ -211,6 +188,43 @@ class Cluster:
         """A graph that was uploaded earlier. The servers are first asked when it is used."""
         return StoredGraph(self, name)
 
+    def pool(self, name: str) -> "Pool":
+        """A pool that was created earlier. The servers are first asked when it is used."""
+        return Pool(self, name)
+
+    def create_pool(
+        self,
+        name: str,
+        *,
+        schema: Any,
+        owners: str | Sequence[str],
+        unique: str | Sequence[str] = (),
+        normalize_ids: bool = False,
+        holds: Mapping[str, str | Sequence[str]] | Sequence[str] | str = (),
+        sizes: str = "hidden",
+        epsilon: float = 2.0,
+        delta: float = 1e-6,
+        **reading: Any,
+    ) -> "Pool":
+        """Set the terms of a graph that several owners build, and that none of them can see.
+
+        Args:
+            schema: A sample in any form that `hushgraph.query` reads. Its tables, columns and
+                types are taken, and its rows are not.
+            owners: Where their values for one property differ, the first one's wins.
+            unique: Such as "PAYS.ref". Relationships with equal ends and an equal value are one.
+            normalize_ids: Compare ids without case, spaces and hyphens.
+            holds: The forms of each owner's ids, such as {"north": "DE??3704*"}, for `owner(n)`.
+            sizes: "revealed" lets the servers learn the true size of each join.
+            epsilon, delta: What all padded sizes and bounds spend over the pool's life.
+            reading: The reading options of `hushgraph.query`, for the sample.
+        """
+        self._require_owner("create a pool")
+        pool, how = self.pool(name), read_options("create_pool", reading, FOR_PROPERTY_GRAPH)
+        privacy = one_of(sizes, SIZES, "--sizes"), epsilon, delta
+        pool._create(schema, how, owners, unique, bool(normalize_ids), holds, privacy)
+        return pool
+
     def upload(
         self,
         graph: Any,
@@ -252,7 +266,7 @@ class Cluster:
         elif vertices is not None:
             raise InputError("--vertices does not apply to a property graph. Drop it.")
         with limited(limit_in_bytes(memory_limit)):
-            prepare = _api_of(kind).prepare_upload
+            prepare = api_of(kind).prepare_upload
             dataset = prepare(graph, sizes=sizes, epsilon=epsilon, delta=delta, **reading)
             epsilon_spent, delta_spent = self._store(name, dataset, replace)
         spent = f"uploaded {name!r}, spending ε = {dataset.epsilon:g} and δ = {dataset.delta:g}."
@@ -291,13 +305,19 @@ class Cluster:
         if not allowed:
             raise InputError("a grant needs something to allow. Add --allow PATTERN.")
         folder, until = None if output is None else Path(output).expanduser(), _expiry(expires)
+
+        def rule_for(kind: str, public: Any) -> Any:
+            if kind != POOL_KIND:
+                return api_of(kind).grant_rule(public, allowed, count_only)
+            return self.pool(graph)._rule(public, analyst, allowed, count_only)
+
         replaced = managing.grant(
             self._folder,
             checked_name(analyst, "an analyst"),
             checked_name(graph, "a graph"),
             until,
             folder,
-            lambda kind, public: _api_of(kind).grant_rule(public, allowed, count_only),
+            rule_for,
             None if card is None else Path(card),
         )
         if replaced:

@@ -16,7 +16,7 @@ from hushgraph.api.hosts import (
 )
 from hushgraph.backends.plain import Dataset, Plain
 from hushgraph.backends.session import Host
-from hushgraph.core.errors import InputError
+from hushgraph.core.errors import InputError, NoConsentError, RefusedError
 from hushgraph.core.memory import left_of_limit, limited
 from hushgraph.core.notes import warn, with_notes
 from hushgraph.core.reading import FOR_PROPERTY_GRAPH, ReadOptions, read_options
@@ -29,10 +29,12 @@ from hushgraph.queries import client
 from hushgraph.queries.client import Options, ask_host
 from hushgraph.queries.grants import cautions, make_rule
 from hushgraph.queries.planning.query import bind_query
+from hushgraph.queries.pooled import CALLER, asked_by
+from hushgraph.queries.service import describe
 from hushgraph.storage import encoding as owner
 from hushgraph.storage.bounds import with_bounds
 from hushgraph.storage.schema import Schema
-from hushgraph.values.shape import Question, ask
+from hushgraph.values.shape import Question, ask, public_form, without_literals
 
 _EPSILON, _DELTA = 2.0, 1e-6
 
@@ -108,9 +110,16 @@ def query_on(
     yes: bool = False,
     progress: Callable[[float, str], None] | None = None,
 ) -> Result:
-    """`query` on an uploaded graph."""
+    """`query` on an uploaded graph or a pool."""
     options = Options(None, bool(explain), limit_in_bytes(memory_limit), bool(yes), progress)
-    return ask_host(host, _question(text, parameters), options)
+    try:
+        return ask_host(host, _question(text, parameters, getattr(host, "caller", None)), options)
+    except RefusedError as error:
+        if CALLER not in (parameters or {}) or NoConsentError.WORDS not in str(error):
+            raise
+        raise RefusedError(
+            f"on a pool, ${CALLER} is your own name and cannot be set. Leave its value out."
+        ) from None
 
 
 def prepare_upload(
@@ -132,14 +141,21 @@ def prepare_upload(
 
 
 def grant_rule(
-    public: Any, allow: Sequence[str], count_only: bool
+    public: Any, allow: Sequence[str], count_only: bool, caller: str | None = None
 ) -> tuple[Any, Mapping[str, Plain]]:
+    """On a pool, `$caller` stands for the name `caller`."""
     queries, schema = [_parse(text) for text in allow], Schema.from_json(public)
-    rule = make_rule(queries, count_only)
+    queries = [asked_by(parsed, caller) if caller else parsed for parsed in queries]
+    rule = make_rule(queries, count_only, schema if schema.pool else None)
     for parsed in queries:
         for caution in cautions(parsed, schema):
             warn(caution)
     return rule
+
+
+def described(text: str, caller: str) -> str:
+    """The words that the servers' logs have for a query of this party on a pool."""
+    return describe(public_form(*without_literals(asked_by(_parse(text), caller))))
 
 
 def _parse(text: str) -> Statement:
@@ -150,10 +166,13 @@ def _parse(text: str) -> Statement:
     return parse_query(text)
 
 
-def _question(text: str, parameters: Mapping[str, Any] | None) -> Question:
+def _question(
+    text: str, parameters: Mapping[str, Any] | None, caller: str | None = None
+) -> Question:
     if parameters is not None and not isinstance(parameters, Mapping):
         raise InputError("parameters are a dictionary, such as {'name': 'Ada'} for $name.")
-    return ask(_parse(text), {str(name): value for name, value in (parameters or {}).items()})
+    parsed, values = _parse(text), {str(name): x for name, x in (parameters or {}).items()}
+    return ask(asked_by(parsed, caller) if caller and CALLER not in values else parsed, values)
 
 
 def _read(graph: Any, options: ReadOptions) -> PropertyGraph:

@@ -7,6 +7,7 @@ from hushgraph.cluster.client.call import call
 from hushgraph.cluster.client.conversation import ClusterConversation, new_job
 from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.wire.messages import Inspect
+from hushgraph.core.features import POOL_KIND
 from hushgraph.core.text import counted
 from hushgraph.core.values import as_text
 from hushgraph.privacy.leakage import private
@@ -19,6 +20,11 @@ def describe_upload(folder: Folder, name: str) -> list[str]:
     with call(folder, Inspect(new_job(), name)) as ongoing:
         told, _ = ClusterConversation(ongoing).receive()
         ongoing.results()
+    if told["kind"] == POOL_KIND:
+        from hushgraph.pools.terms import Terms
+
+        title = f"{name}: a pool, for `hushgraph query` and `hushgraph match`"
+        return [title, *Terms.from_json(told["terms"]).lines()]
     if told["kind"] == "graph":
         return [f"{name}: a graph, for `hushgraph match`", *_for_match(told)]
     title = f"{name}: a property graph, for `hushgraph query`"

@@ -5,7 +5,7 @@ A feature has a client half, which talks to a `Conversation`, and a server half:
 in the enclave. Public messages are anything that JSON holds.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -46,6 +46,44 @@ class Pool(Protocol):
         """
 
 
+class PoolFiles(Protocol):
+    """Where a server keeps a pool. All three servers must make the same calls.
+
+    Attributes:
+        name: The pool's.
+        client: The name of the job's client.
+        cluster_owners: The names of all owners in the cluster.
+    """
+
+    name: str
+    client: str
+    cluster_owners: tuple[str, ...]
+
+    def read(self, file: str, *, keep: bool = False) -> Mapping[str, Secret]:
+        """With `keep`, the secrets stay in memory for later jobs."""
+
+    def write(self, secrets: Mapping[str, Secret]) -> str:
+        """Returns the name of a new file. It is deleted again unless a `commit` names it."""
+
+    def commit(
+        self,
+        public: Any,
+        secrets: Mapping[str, Secret],
+        *,
+        files: Collection[str],
+        owners: Sequence[str],
+        terms: str,
+        revision: int,
+    ) -> None:
+        """Replace the pool's own dataset on all three servers or on none, and keep only `files`.
+
+        Args:
+            owners: Who may change the pool, and must all consent to a question.
+            terms: What their grants are bound to.
+            revision: Changes whenever an answer may.
+        """
+
+
 class Session(Protocol):
     """A server's end of one job.
 
@@ -54,6 +92,7 @@ class Session(Protocol):
         public: The stored dataset's public part, or None if the job names no dataset.
         stored: The stored dataset's secrets. They may be read-only.
         granted: The secrets that the owner stored with the client's grant.
+        consents: On a pool, those of each of its owners. Otherwise it is empty.
         owner: Whether the client owns the data. Nobody else may be told a revealed size, nor
             anything that follows from one, in a message, in progress or in an error.
         enclave: Whether the job runs in an enclave, whose columns must never reach a disk.
@@ -67,6 +106,7 @@ class Session(Protocol):
     public: Any
     stored: Mapping[str, Secret]
     granted: Mapping[str, Secret]
+    consents: Mapping[str, Mapping[str, Secret]]
     owner: bool
     enclave: bool
     memory_limit: int
@@ -85,6 +125,9 @@ class Session(Protocol):
         stream has no end, so with `ends_batch` the report is sent line by line and a new one begun.
         """
 
+    def record_consent(self) -> None:
+        """On a pool: tell its owners' log that the question is granted, and is about to run."""
+
     def progress(self, done: float, doing: str) -> None:
         """Tell the client how far the job is, from 0 to 1."""
 
@@ -100,6 +143,9 @@ class Service(Protocol):
 
     A service for a kind of upload also has `inspect(public, rule)`, which gives what a client may
     know of a dataset under the `rule` of its grant. For the dataset's owner the rule is None.
+
+    A service that runs on pools also has `from_pool(graph, bounding)`, which makes the public part
+    of its dataset from the merged graph, and its secrets unless they are that graph's own.
     """
 
     def authorise(self, rule: Any, request: Any) -> None:

@@ -17,7 +17,16 @@ from hushgraph.core.version import __version__
 _SECTIONS = {
     "Questions": ("match", "query", "watch", "release", "estimate", "view"),
     "Files and budgets": ("inspect", "seal", "budget"),
-    "Your own servers": ("identity", "cluster", "serve", "upload", "grant", "revoke", "drop"),
+    "Your own servers": (
+        "identity",
+        "cluster",
+        "serve",
+        "upload",
+        "pool",
+        "grant",
+        "revoke",
+        "drop",
+    ),
 }
 
 

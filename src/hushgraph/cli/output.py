@@ -5,7 +5,7 @@ import io
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -174,3 +174,7 @@ class TextTable:
         for line in lines:
             padded = (c + " " * (w - cell_len(c)) for c, w in zip(line, self._widths, strict=True))
             self._file.write("  ".join(padded).rstrip().encode() + b"\n")
+
+
+def table_of(columns: list[str], records: Sequence[Mapping[str, object]]) -> Result:
+    return Result(columns, [[record[column] for record in records] for column in columns])

@@ -19,6 +19,20 @@ class RefusedError(HushgraphError):
     exit_status = 3
 
 
+class NoConsentError(RefusedError):
+    """Some owners of a pool have not granted a question."""
+
+    # A client gets a refusal as text, and knows this kind by these words.
+    WORDS = "yet to grant you this question"
+
+    def __init__(self, owners: list[str], how: str = "") -> None:
+        super().__init__(
+            f"{', '.join(owners)} {'has' if len(owners) == 1 else 'have'} {self.WORDS}"
+            f"{how}. A pool answers only what all of its owners allow with `hushgraph "
+            "grant`, in the same words but for names and the values of parameters."
+        )
+
+
 class ServerError(HushgraphError):
     """A server failed or cannot be reached."""
 

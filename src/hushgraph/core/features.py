@@ -25,3 +25,7 @@ FEATURES = {
     "streams": Feature("watch", endless=True),
 }
 FEATURE_OF = {feature.kind: name for name, feature in FEATURES.items() if feature.kind}
+
+# The package that merges the parts of several owners into a dataset for the features above, and
+# the kind under which a pool is stored.
+POOLS, POOL_KIND = "pools", "pool"

@@ -66,6 +66,7 @@ def serve(session: Session, request: Any) -> None:
     if asked.explain:
         return
 
+    session.record_consent()
     plan, pattern = chosen.plan, asked.shape
     run = Run(plan, session.backend, session.stored, pool=pool)
     if session.owner or not plan.reveals:

@@ -9,6 +9,7 @@ one name takes a smaller portion than the last. So does each new set of bounds.
 from fractions import Fraction
 
 from hushgraph.pools.terms import Terms
+from hushgraph.privacy.leakage import private
 
 Privacy = tuple[Fraction, Fraction]
 
@@ -40,3 +41,9 @@ def spent(terms: Terms, attempts: int, epochs: int) -> tuple[float, float]:
     parts, bounds = Fraction(attempts, attempts + 1), Fraction(epochs, epochs + 1)
     epsilon, delta = _share(terms, _FOR_PARTS * parts + (1 - _FOR_PARTS) * bounds)
     return float(epsilon), float(delta)
+
+
+def protections(terms: Terms) -> tuple[str, str]:
+    """What a leakage report says of all parts' sizes together, and of all bounds and tests."""
+    parts, bounds = (_share(terms, share) for share in (_FOR_PARTS, 1 - _FOR_PARTS))
+    return private(*map(float, parts)), private(*map(float, bounds))

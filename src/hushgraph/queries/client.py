@@ -22,13 +22,14 @@ from hushgraph.plans.admission import Admission
 from hushgraph.plans.estimates import Estimate
 from hushgraph.plans.nodes.procedures import MORE_ITERATIONS
 from hushgraph.plans.nodes.searches import MORE_ROOM, MORE_STEPS
-from hushgraph.privacy.leakage import PUBLIC, SHUFFLED
+from hushgraph.privacy.leakage import EXACT, PUBLIC, SHUFFLED
 from hushgraph.queries.decoding import decode_answer
-from hushgraph.queries.grants import may_give_null
+from hushgraph.queries.grants import SAME_LITERALS, may_give_null
 from hushgraph.queries.planning.kinds import Typing
 from hushgraph.queries.planning.parameters import Declared, declare
 from hushgraph.queries.planning.query import BoundQuery, bind_query
 from hushgraph.queries.planning.warnings import warnings_for
+from hushgraph.queries.pooled import with_stored_spelling
 from hushgraph.queries.remedies import admission_for
 from hushgraph.queries.roles import roles_of
 from hushgraph.storage.schema import Schema
@@ -98,11 +99,17 @@ class Prepared:
             admission.check(chosen.cost)
         return admission, chosen
 
-    def explanation(self, bounded: Schema | None = None) -> Explanation:
-        """An owner may know a `bounded` schema, which limits the sizes that will be revealed."""
+    def explanation(self, bounded: Schema | None = None, known: Sequence[Leak] = ()) -> Explanation:
+        """An owner may know a `bounded` schema, which limits the sizes that will be revealed.
+
+        `known` is what the host has reported by itself.
+        """
         admission, chosen = self.choose()
         least = admission.estimate(chosen.plan)
-        tree, leakage = least.tree("query", sized=self.owner), [*self.leakage, *least.leakage]
+        tree, leakage = (
+            least.tree("query", sized=self.owner),
+            [*known, *self.leakage, *least.leakage],
+        )
         if not self.owner:
             return _Unpriced(tree, leakage + [SHUFFLED] * (SHUFFLED not in leakage), {})
         if bounded:
@@ -126,7 +133,8 @@ def prepare(
     """Encode a question's constants, and warn of what is doubtful in it."""
     shape = question.shape
     typing = Typing(bound, {"literals": shape.literals})
-    declared, parameters, secrets = declare(typing, shape, question.arguments, owner=owner)
+    literals, arguments = with_stored_spelling(bound, question.literals, question.arguments)
+    declared, parameters, secrets = declare(typing, shape, arguments, owner=owner)
     types = SlotTypes({**typing.slots, "parameters": parameters}, shape.wide)
     for warning in warnings_for(Typing(bound, types.types), owner=owner):
         warn(warning)
@@ -134,7 +142,7 @@ def prepare(
         warn(_NULL_UNDER_A_GRANT)
     if not owner and any(call.option("weight") for call in calls_in(shape.query)):
         warn(_LEFT_OUT_UNDER_A_GRANT)
-    secrets |= literal_secrets(question.literals, shape.wide["literals"])
+    secrets |= literal_secrets(literals, shape.wide["literals"])
     return Prepared(bound, types, declared, secrets, options, enclave, owner, delay)
 
 
@@ -182,7 +190,8 @@ def ask_host(
             prepared = prepare(question, bound, options, **facts)
         if options.explain:
             conversation.send({"run": False})
-            return prepared.explanation()
+            of_pool = [*conversation.leakage, Leak(SAME_LITERALS, None, EXACT)]
+            return prepared.explanation(known=of_pool if prepared.bound.schema.pool else ())
         choices = {"sizes": prepared.sizes, "yes": options.yes, "one_hop": options.one_hop}
         conversation.send(
             {"run": True, "parameters": prepared.declared, **choices}, prepared.secrets

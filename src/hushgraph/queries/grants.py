@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from hushgraph.backends.columns import BoolShare
+from hushgraph.backends.columns import BoolShare, concatenate
 from hushgraph.backends.plain import Plain
 from hushgraph.backends.protocol import Backend
-from hushgraph.core.errors import InputError, RefusedError
+from hushgraph.core.errors import InputError, NoConsentError, RefusedError
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import invalid
 from hushgraph.patterns.parameters import parameter_names
@@ -20,12 +20,14 @@ from hushgraph.plans.nodes.procedures import Propagate
 from hushgraph.plans.nodes.rows import Unwind
 from hushgraph.plans.plan import Node, walk
 from hushgraph.plans.sizes import Opened
+from hushgraph.privacy.leakage import EXACT
 from hushgraph.queries.planning.clauses.projections import is_own_count
 from hushgraph.queries.planning.compilation import ANSWER_SIZE
 from hushgraph.queries.planning.disclosure import named_part
 from hushgraph.queries.planning.kinds import Typing
 from hushgraph.queries.planning.query import BoundQuery, bind_query
 from hushgraph.queries.planning.warnings import warnings_for
+from hushgraph.queries.pooled import with_stored_spelling
 from hushgraph.storage.schema import Schema
 from hushgraph.values.shape import (
     fingerprint,
@@ -35,11 +37,13 @@ from hushgraph.values.shape import (
     without_literals,
 )
 from hushgraph.values.slots import SlotTypes, literal_secrets
-from hushgraph.values.syntax import Slot, can_fail, has_public_bounds
+from hushgraph.values.syntax import Fact, Slot, can_fail, has_public_bounds
 
 _VERSION = 3
 # How the names of a grant's secrets begin. A grant of format 1 has no wide literals.
 _STORED = {"literals": "", "wide literals": "wide "}
+
+SAME_LITERALS = "for each owner of the pool, whether it has granted the very literals of the query"
 
 _NOT_GRANTED = "the grant does not cover this query. Run it as the owner wrote it"
 _CHOSEN_ITERATIONS = (
@@ -48,8 +52,10 @@ _CHOSEN_ITERATIONS = (
 )
 
 
-def make_rule(queries: Sequence[s.Statement], count_only: bool) -> tuple[Any, dict[str, Plain]]:
-    """The rule and the secrets that the servers store. Neither depends on the graph."""
+def make_rule(
+    queries: Sequence[s.Statement], count_only: bool, pool: Schema | None = None
+) -> tuple[Any, dict[str, Plain]]:
+    """The rule and the secrets that the servers store. Only a `pool`'s spelling of ids matters."""
     forms: dict[str, Any] = {}
     secrets: dict[str, Plain] = {}
     for number, query in enumerate(queries):
@@ -64,7 +70,10 @@ def make_rule(queries: Sequence[s.Statement], count_only: bool) -> tuple[Any, di
         shaped, literals = without_literals(query)
         public = public_form(shaped, literals)
         forms[shape := fingerprint(public)] = public
-        own = literal_secrets(literals, shape_of(shaped, public["literals"]).wide["literals"])
+        slotted = shape_of(shaped, public["literals"])
+        if pool:
+            literals, _ = with_stored_spelling(bind_query(slotted.query, pool), literals, [])
+        own = literal_secrets(literals, slotted.wide["literals"])
         secrets |= {f"{_STORED[name]}{shape}/{number}": own[name] for name in own}
     return {"version": _VERSION, "shapes": list(forms), "forms": list(forms.values())}, secrets
 
@@ -98,6 +107,12 @@ def cautions(query: s.Statement, schema: Schema) -> Iterator[str]:
         yield "paging shows the stored order of tied rows, which groups them by their nodes."
     for call in calls_in(query):
         yield from _cautions_of(call)
+    asks_owner = any(isinstance(x, Fact) and x.what == "owner" for x in bound.computed)
+    if asks_owner and schema.pool and not schema.pool.by_form:
+        yield (
+            "this pool has no --holds, so owner() is whoever alone lists a node. An owner can "
+            "claim an id that nobody lists, or find out whether another lists it, by listing it."
+        )
     if _steers_a_join(bound):
         yield (
             "a parameter steers the size of a join that the servers open. That size shows in the "
@@ -213,3 +228,33 @@ def granted_literals(
             [chosen[part]] = backend.select(matches[-1], [granted[start + name]], [chosen[part]])
     backend.require(backend.bit_or(*matches), f"{_NOT_GRANTED}, with the same literals.")
     return chosen
+
+
+def check_consents(
+    backend: Backend,
+    consents: Mapping[str, Mapping[str, Any]],
+    request: Any,
+    asked: Mapping[str, BoolShare],
+) -> None:
+    """Refuse a query on a pool unless each owner has granted it with the client's literals.
+
+    The servers must know that before they start, since no one owner's literals may run without the
+    others' consent. Reveals: for each owner, whether its literals are those.
+    """
+    own, flags = concatenate([asked[part] for part in _STORED]), []
+    for granted in consents.values():
+        matches = [backend.bits(0, 1)]
+        for name in sorted(n for n in granted if n.startswith(f"{fingerprint(request)}/")):
+            stored: dict[str, Any] = {x: granted.get(start + name) for x, start in _STORED.items()}
+            words = [x for part, x in stored.items() if _is_like(x, asked[part])]
+            if len(words) == len(stored):
+                differing = backend.count(~backend.equal(concatenate(words), own))
+                matches.append(backend.is_zero_modulo(differing, 32))
+        flags.append(backend.bit_or(*matches))
+    agreed = backend.reveal(concatenate(flags), SAME_LITERALS, EXACT)
+    if awaited := [owner for owner, same in zip(consents, agreed, strict=True) if not same]:
+        raise NoConsentError(awaited, " with these literals")
+
+
+def _is_like(secret: Any, word: BoolShare) -> bool:
+    return isinstance(secret, BoolShare) and (len(secret), secret.width) == (len(word), word.width)

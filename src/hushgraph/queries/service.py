@@ -16,13 +16,15 @@ from hushgraph.plans.partitions import cuts
 from hushgraph.plans.plan import Plan
 from hushgraph.plans.running import Run
 from hushgraph.plans.workers import for_workers
-from hushgraph.queries.grants import check_shape, granted_literals, shown_parts
+from hushgraph.queries.grants import check_consents, check_shape, granted_literals, shown_parts
 from hushgraph.queries.planning.disclosure import named_part
 from hushgraph.queries.planning.kinds import Typing
 from hushgraph.queries.planning.parameters import slot_types
 from hushgraph.queries.planning.query import BoundQuery, bind_query
 from hushgraph.queries.remedies import admission_for
 from hushgraph.storage.schema import Schema
+from hushgraph.storage.statistics import Bounding, with_secret_bounds
+from hushgraph.storage.store import GraphTables
 from hushgraph.values.answers import flattened
 from hushgraph.values.shape import QueryShape, fingerprint, read_request
 from hushgraph.values.slots import SlotTypes
@@ -51,6 +53,11 @@ def inspect(public: Any, rule: Any) -> dict[str, Any]:
     return {"parts": parts and [part.as_json() for part in parts]}
 
 
+def from_pool(graph: GraphTables, bounding: Bounding) -> tuple[Any, None]:
+    is_hidden = graph.schema.sizes == "hidden"
+    return (with_secret_bounds(graph, bounding) if is_hidden else graph.schema).as_json(), None
+
+
 def serve(session: Session, request: Any) -> None:
     shape, owner, schema = read_request(request), session.owner, Schema.from_json(session.public)
     bound = None if owner else bind_query(shape.query, schema)
@@ -66,7 +73,10 @@ def serve(session: Session, request: Any) -> None:
     # The client chose its parameters' types by the schema that it was shown.
     seen = bind_query(shape.query, shown)
     bound, types = bound or seen, _slot_types(seen, shape, options["parameters"], secrets, owner)
-    if not owner:
+    if session.consents:
+        check_consents(session.backend, session.consents, request, secrets)
+        session.record_consent()
+    elif not owner:
         own = granted_literals(session.backend, session.granted, request, secrets["literals"])
         secrets |= own
         if "wide literals" not in own:

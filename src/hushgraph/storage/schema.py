@@ -95,11 +95,13 @@ class Pooled(msgspec.Struct, frozen=True):
     Attributes:
         ids: For each node table, the type of the ids by which the owners know its nodes.
         normalized: Whether those ids are stored in capitals, without spaces and hyphens.
+        by_form: Whether a node's owner follows from the form of its id, and not from who lists it.
     """
 
     owners: tuple[str, ...]
     ids: tuple[PropertyType, ...]
     normalized: bool = False
+    by_form: bool = False
 
     @property
     def name_words(self) -> int:

@@ -17,7 +17,17 @@ from hushgraph.values.codes import width_of
 from hushgraph.values.combining import list_of, public_text, stacked
 from hushgraph.values.rows import Rows
 from hushgraph.values.syntax import Amount, Domain, Fact, Stored
-from hushgraph.values.value import MAP, NODE, STRING, Kind, Value, Variant, any_one, move_values, truth
+from hushgraph.values.value import (
+    MAP,
+    NODE,
+    STRING,
+    Kind,
+    Value,
+    Variant,
+    any_one,
+    move_values,
+    truth,
+)
 
 WHOLE = {"n": Kind("whole node"), "e": Kind("whole relationship")}
 _NO_OWNERS = "owner() is for the nodes of a pool, and this graph is not one. Use a property."

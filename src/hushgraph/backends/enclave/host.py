@@ -56,10 +56,14 @@ class EnclaveSession:
         self.public = public
         self.stored = stored
         self.granted: Mapping[str, Secret] = {}
+        self.consents: Mapping[str, Mapping[str, Secret]] = {}
         self.memory_limit = memory_limit
         # In both queues, None says that the other end has gone.
         self.inbox: SimpleQueue[tuple[Any, dict[str, Any]] | None] = SimpleQueue()
         self.outbox: SimpleQueue[_Reply | _Step | None] = SimpleQueue()
+
+    def record_consent(self) -> None:
+        return None
 
     def pool(self) -> None:
         return None

@@ -5,7 +5,7 @@ Each server's two shares of a secret travel, and are stored, as one array of two
 """
 
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from hushgraph.backends.shares.party import ReplicatedArith, fresh_key
 
 # The kind of secret ("word", "number" or "permutation") and its width in bits.
 Layout = tuple[str, int]
+# The kinds of permutation, by the server whose order comes first. A client sends only the first.
+_LED_BY = ("permutation", "permutation from 2", "permutation from 3")
 
 
 def layout_of(plain: Plain) -> Layout:
@@ -104,13 +106,26 @@ def adopt(layout: Sequence[str | int], parts: Array) -> Secret:
     kind, width = str(layout[0]), int(layout[1])
     if parts.ndim != 2 or len(parts) != 2 or parts.dtype != dtype_for(width):
         raise ValueError("the shares do not fit their layout")
-    if kind == "permutation" and width == 32:
-        return Permutation(parts.shape[1], (0, parts[0], parts[1]))
+    if kind in _LED_BY and width == 32:
+        return Permutation(parts.shape[1], (_LED_BY.index(kind), parts[0], parts[1]))
     if kind == "number" and width in (32, 64):
         return ReplicatedArith(parts, width)
     if kind == "word":
         return BoolShare(parts, width)
     raise ValueError("the shares have an unknown layout")
+
+
+def as_stored(secrets: Mapping[str, Secret]) -> tuple[dict[str, Layout], dict[str, Array]]:
+    """The layouts and the arrays from which `adopt` makes the same secrets on the same server."""
+    layouts, arrays = {}, {}
+    for name, secret in secrets.items():
+        if isinstance(secret, Permutation):
+            lead, *orders = secret._hidden
+            layouts[name], arrays[name] = (_LED_BY[lead], 32), np.stack(orders)
+        else:
+            kind = "word" if isinstance(secret, BoolShare) else "number"
+            layouts[name], arrays[name] = (kind, secret.width), secret._parts
+    return layouts, arrays
 
 
 def join(layout: Sequence[str | int], shares: Sequence[Array]) -> Array:

@@ -1,6 +1,5 @@
 """`hushgraph cluster`: set three servers up, and look after them."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,7 @@ import typer
 
 import hushgraph as hg
 from hushgraph.cli import options
-from hushgraph.cli.output import choose_format, emit
+from hushgraph.cli.output import choose_format, emit, table_of
 from hushgraph.core.errors import ServerError
 from hushgraph.core.notes import note, with_notes
 
@@ -70,7 +69,7 @@ def status(
         if record.version is not None:
             record["graphs"] = ", ".join(record.graphs)
             record["grants"] = ", ".join(f"{who} ({what})" for who, what in record.grants.items())
-    emit(_table(list(records[0]), records), output, chosen)
+    emit(table_of(list(records[0]), records), output, chosen)
     if problems:
         raise ServerError("\n".join(problems))
 
@@ -83,11 +82,7 @@ def jobs(
 ) -> None:
     """List the jobs that run or wait. An analyst sees only their own."""
     chosen, opened = choose_format(output, form), hg.connect(cluster)
-    emit(with_notes(lambda: _table(_JOB_COLUMNS, opened.jobs()))(), output, chosen)
-
-
-def _table(columns: list[str], records: Sequence[Mapping[str, object]]) -> hg.Result:
-    return hg.Result(columns, [[record[column] for record in records] for column in columns])
+    emit(with_notes(lambda: table_of(_JOB_COLUMNS, opened.jobs()))(), output, chosen)
 
 
 @cluster.command()

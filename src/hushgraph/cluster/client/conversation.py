@@ -55,6 +55,7 @@ class ClusterConversation:
         forms = [
             (
                 answer.public,
+                answer.note,
                 [*answer.columns.items()],
                 [*answer.checks.items()],
                 [array.shape for array in frame.arrays],
@@ -64,6 +65,8 @@ class ClusterConversation:
         if any(form != forms[0] for form in forms):
             raise ServerError("the servers' answers do not fit together. Their logs may say why.")
         first = answers[0]
+        if first.note:
+            warn(first.note)
         self.leakage = [Leak(*leak) for leak in first.leaks]
         self.stats = {
             name: combine([answer.stats[name] for answer in answers])  # type: ignore[operator]
@@ -90,6 +93,10 @@ class ClusterHost:
     keeps: object = None
     # Each server's connections, if they are kept open between jobs.
     idle: Sequence[IdleConnections] = ()
+
+    @property
+    def caller(self) -> str:
+        return self.folder.holder.name
 
     @contextmanager
     def open(

@@ -10,6 +10,7 @@ from hushgraph.backends.shares.dealing import layout_of, split_with_seeds
 from hushgraph.cluster.client.call import ask_each, call
 from hushgraph.cluster.client.conversation import ClusterConversation, new_job
 from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.names import OWNER
 from hushgraph.cluster.roster import Roster
 from hushgraph.cluster.wire.messages import (
     Cancel,
@@ -66,6 +67,8 @@ def grant(
 
     if folder.roster:
         serial, pem = _grantee_key(folder.roster, grantee, output, card)
+    elif (grantee, output, card) == (OWNER.name, None, None):
+        serial, pem = OWNER.name, None
     elif card is not None or output is None:
         raise InputError(
             "in a cluster from `cluster init`, the owner makes the analyst's key. "

@@ -9,6 +9,7 @@ import traceback
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -92,6 +93,12 @@ class AuditEntry:
         self.job: str | None = None
         self.graph: str | None = None
         self.request: str | None = None
+
+    def in_log(self, audit: AuditLog) -> "AuditEntry":
+        """The same request, for a further log."""
+        other = copy(self)
+        other._audit = audit
+        return other
 
     def what(self) -> dict[str, str | None]:
         return {

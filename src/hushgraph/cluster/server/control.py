@@ -12,6 +12,7 @@ from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.names import checked_name
 from hushgraph.cluster.server.access import grant_for, owns
 from hushgraph.cluster.server.audit import AuditEntry
+from hushgraph.cluster.server.consent import is_member
 from hushgraph.cluster.server.state import ActiveJob, State
 from hushgraph.cluster.server.store import intact
 from hushgraph.cluster.wire.channel import Channel
@@ -78,12 +79,17 @@ def status(state: State, client: Channel, request: Status, entry: AuditEntry) ->
     files = _feature_files(state, holder.name) if verify else []
     faults: list[str] = []
     if holder.role == "owner":
-        names.update(name for name in store.names() if owns(state, holder, name))
+        names.update(
+            name
+            for name in store.names()
+            if owns(state, holder, name) or is_member(state, client, name)
+        )
         grants |= state.grants.all(owner=holder.name)
         faults += _faults(state, verify, files)
     graphs = {}
     for name in sorted(names):
-        version = DAMAGED if verify and not store.intact(name) else store.version(name)
+        is_sound = not verify or (store.intact(name) and state.pools.intact(name))
+        version = store.version(name) if is_sound else DAMAGED
         graphs[name] = (version, store.version(name, "next"), store.dropping(name))
     summaries = {}
     for (owner, grantee), facts in grants.items():

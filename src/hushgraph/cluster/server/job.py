@@ -15,7 +15,7 @@ from hushgraph.backends.shares.party import fresh_key
 from hushgraph.cluster.names import PARTIES, Holder
 from hushgraph.cluster.server.audit import AuditEntry
 from hushgraph.cluster.server.state import State
-from hushgraph.cluster.server.store import Shares, damage
+from hushgraph.cluster.server.store import EVERY_OWNER, Shares, damage
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.frames import FrameLimits, header_of
 from hushgraph.cluster.wire.messages import (
@@ -60,7 +60,7 @@ def _well_formed(layout: Layout, parts: Array, trusted: bool) -> bool:
     except ValueError:
         return False
     kind, width = layout
-    return trusted or (kind != "permutation" and not int(parts.max(initial=0)) >> width)
+    return trusted or (kind in ("word", "number") and not int(parts.max(initial=0)) >> width)
 
 
 @dataclass(repr=False)
@@ -100,11 +100,19 @@ class AgreedJob:
 
     @property
     def by_owner(self) -> bool:
-        """Whether the client is an owner who acts on its own data, and under no grant."""
-        return self.client.holder.role == "owner" and self.grant is None
+        """Whether the client is an owner who acts on its own data alone, and under no grant."""
+        return self.client.holder.role == "owner" and self.grant is None and not self.is_pool
+
+    @property
+    def is_pool(self) -> bool:
+        return any(terms.owner == EVERY_OWNER for terms in self.terms)
 
     def require_own(self, *, or_leavers: bool = False) -> None:
         """Refuse a graph that any server holds for another owner."""
+        if self.is_pool:
+            raise RefusedError(
+                f"{self.graph!r} is a pool. Use `hushgraph pool add`, or choose another name."
+            )
         others = {terms.owner for terms in self.terms} - {None, self.client.holder.name}
         if others & set(self.state.folder.owners) if or_leavers else others:
             raise RefusedError(
@@ -262,6 +270,7 @@ def agreed(
             stack.enter_context(state.registry.turn(active, ring.watchdog.check))
         if graph is not None:
             store.resolve(graph, terms[0].version if state.party else store.version(graph))
+            state.pools.sweep(graph)
         grant = authorise()
         spending = store.spending() if isinstance(request, Upload) else {}
         # By trying limits until a query passes, a grantee could work out a revealed size.

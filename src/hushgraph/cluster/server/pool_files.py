@@ -58,8 +58,12 @@ class PoolStore:
         )
 
     def intact(self, pool: str) -> bool:
-        paths = [self._path(pool, file) for file in (self._graphs.pool(pool) or {}).get("files", ())]
-        return all(map(intact, paths))
+        facts = self._graphs.pool(pool)
+        paths = [self._path(pool, file) for file in (facts["files"] if facts else ())]
+        # A file that a change has just deleted is no longer named.
+        return all(map(intact, paths)) and (
+            all(path.exists() for path in paths) or facts != self._graphs.pool(pool)
+        )
 
     def sweep(self, pool: str) -> None:
         """Delete what the committed state of this name does not need."""

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -17,7 +18,7 @@ from hushgraph.cluster.server.state import State
 from hushgraph.cluster.server.store import EVERY_OWNER, Shares
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.messages import AwaitChange, ManagePool, PoolLog, RunService
-from hushgraph.cluster.wire.waiting import Watchdog
+from hushgraph.cluster.wire.waiting import HANG_UP, Watchdog
 from hushgraph.core.errors import InputError, NoConsentError, RefusedError
 from hushgraph.core.features import POOL_KIND, POOLS
 from hushgraph.core.memory import reset_peak
@@ -67,7 +68,12 @@ class JobFiles:
             "kind": POOL_KIND,
             "owner": EVERY_OWNER,
             "serial": self._serial,
-            "pool": {"owners": owners, "terms": terms, "revision": revision, "files": sorted(files)},
+            "pool": {
+                "owners": owners,
+                "terms": terms,
+                "revision": revision,
+                "files": sorted(files),
+            },
             "public": public,
             "layouts": layouts,
         }
@@ -109,12 +115,12 @@ def ask(state: State, client: Channel, request: RunService, entry: AuditEntry) -
         # Consent is checked now, to spare a refused client the queue, and again at its turn.
         authorise()
         with agreed(state, client, request, entry, authorise=authorise) as job:
-            shown.write("asked", required=True)
             reset_peak()
             with closing(ServerSession(job, feature, stored := job.load())) as session:
                 files, from_pool = JobFiles(job, request.job, stored), service.from_pool  # type: ignore[attr-defined]
                 found = pool_service().graph_for(session, files, feature, from_pool)
                 session.public, session.stored, session.note = found
+                session.on_consent = partial(shown.write, "granted", required=True)
                 service.serve(session, request.request)
     except NoConsentError:
         # How a granted question ends can depend on the data, so the other owners are not told.
@@ -134,15 +140,18 @@ def await_change(state: State, client: Channel, request: AwaitChange, entry: Aud
     grants = consent.grants_on(state, client, name)
     if awaited := [owner for owner, grant in grants.items() if grant is None]:
         raise NoConsentError(awaited)
-    deadline, watchdog = time.monotonic() + _WAITING_SECONDS, Watchdog(state.alarms)
+    leaving = {client.socket.fileno(): (HANG_UP, lambda: client.fault("left"))}
+    deadline, watchdog = time.monotonic() + _WAITING_SECONDS, Watchdog({**state.alarms, **leaving})
     while (pool := state.store.pool(name)) and pool["revision"] == request.revision:
-        # A client that hangs up makes its channel readable.
-        if time.monotonic() > deadline or watchdog.poll([client], _LOOKING_SECONDS):
+        if time.monotonic() > deadline:
             break
+        watchdog.poll((), _LOOKING_SECONDS)
     return pool and pool["revision"]
 
 
 def _pool_name(state: State, name: str) -> str:
     if name not in state.store.names() or not state.store.pool(name):
-        raise RefusedError(f"there is no pool {name[:80]!r}. `hushgraph cluster status` lists them.")
+        raise RefusedError(
+            f"there is no pool {name[:80]!r}. `hushgraph cluster status` lists them."
+        )
     return name

@@ -28,7 +28,7 @@ from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.names import CONFIG, PARTIES, Address, Holder, parse_address
 from hushgraph.cluster.server.audit import log
 from hushgraph.cluster.server.listener import Listener
-from hushgraph.cluster.server.running import service_of
+from hushgraph.cluster.server.session import service_of
 from hushgraph.cluster.server.state import State
 from hushgraph.cluster.server.store import GraphStore, MemoryStore
 from hushgraph.cluster.wire.dialing import listen_on, probe

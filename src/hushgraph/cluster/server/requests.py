@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hushgraph.cluster.names import checked_name
-from hushgraph.cluster.server import control, inspecting, managing, running
+from hushgraph.cluster.server import control, inspecting, managing, pooling, running
 from hushgraph.cluster.server.audit import AuditEntry, log, origin
 from hushgraph.cluster.server.state import JobStoppedError, State
 from hushgraph.cluster.wire import messages
@@ -23,6 +23,9 @@ _HANDLERS: dict[type[Message], tuple[Handler, set[str]]] = {
     messages.Jobs: (control.jobs, {"owner", "analyst"}),
     messages.Cancel: (control.cancel, {"owner", "analyst"}),
     messages.Upload: (managing.upload, {"owner"}),
+    messages.ManagePool: (pooling.manage, {"owner"}),
+    messages.PoolLog: (pooling.read_log, {"owner"}),
+    messages.AwaitChange: (pooling.await_change, {"owner", "analyst"}),
     messages.Drop: (managing.drop, {"owner"}),
     messages.Grant: (managing.grant, {"owner"}),
     messages.Revoke: (control.revoke, {"owner"}),

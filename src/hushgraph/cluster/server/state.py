@@ -16,7 +16,8 @@ from hushgraph.cluster.server.audit import AuditEntry, AuditLog
 from hushgraph.cluster.server.delay import LinkDelay
 from hushgraph.cluster.server.grants import Grants
 from hushgraph.cluster.server.membership import Membership
-from hushgraph.cluster.server.store import GraphStore
+from hushgraph.cluster.server.pool_files import PoolStore
+from hushgraph.cluster.server.store import EVERY_OWNER, GraphStore
 from hushgraph.cluster.wire.faults import LinkError
 from hushgraph.cluster.wire.links import Links
 from hushgraph.cluster.wire.messages import JobRequest
@@ -155,6 +156,7 @@ class State:
         self.party = folder.party
         self.folder = folder
         self.store = store(folder.path, folder.holder)
+        self.pools = PoolStore(folder.path, folder.holder, self.store)
         self.grants = Grants(folder)
         self.audit = AuditLog(folder.path)
         self.membership = Membership(folder, self.audit)
@@ -172,8 +174,9 @@ class State:
         self.delay = LinkDelay(folder, self.links.idle, self.registry.activity, delay)
 
     def owner_of(self, graph: str) -> str | None:
-        """In a cluster from `cluster init`, every name is the one owner's."""
-        return self.store.owner(graph) if self.folder.roster else self.folder.owners[0]
+        """In a cluster from `cluster init`, every name but a pool's is the one owner's."""
+        owner = self.store.owner(graph)
+        return owner if self.folder.roster or owner == EVERY_OWNER else self.folder.owners[0]
 
     def home_of(self, owner: str) -> Path:
         """Where the features keep what an owner stores without a graph, such as a watch."""

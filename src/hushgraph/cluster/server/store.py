@@ -24,6 +24,8 @@ from hushgraph.core import storage
 from hushgraph.core.errors import InputError, ServerError
 
 _FORMAT = 1
+# What a pool has in place of the name of its owner. No owner can be called so.
+EVERY_OWNER = "*"
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,6 +124,14 @@ class GraphStore:
                     return facts.get("owner", OWNER.name)
                 break
         return None
+
+    def pool(self, graph: str) -> dict[str, Any] | None:
+        """If the name is a pool's: its `owners`, `files` and `revision`, and its `terms`' hash."""
+        path = self._path(graph, "leaving" if self.dropping(graph) else "shares")
+        try:
+            return storage.load(path, "shares", _FORMAT, verify=False).metadata.get("pool")
+        except InputError:
+            return None
 
     def intact(self, graph: str) -> bool:
         return intact(self._path(graph))

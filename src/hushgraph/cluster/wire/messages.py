@@ -78,6 +78,19 @@ class Revoke(Message, frozen=True):
     analyst: str
 
 
+class PoolLog(Message, frozen=True):
+    """Who has asked a pool what."""
+
+    graph: str
+
+
+class AwaitChange(Message, frozen=True):
+    """Answered with a pool's revision, when it differs from this one or after a while."""
+
+    graph: str
+    revision: int | None
+
+
 # The first message of a job, which the three servers do together
 
 
@@ -125,7 +138,13 @@ class Inspect(Message, frozen=True):
     graph: str
 
 
-JobRequest = RunService | Upload | Drop | Grant | Inspect
+class ManagePool(Message, frozen=True, tag="Pool"):
+    job: JobId
+    graph: str
+    request: Any
+
+
+JobRequest = RunService | Upload | Drop | Grant | Inspect | ManagePool
 
 
 # Within a job
@@ -188,6 +207,7 @@ class Answer(Message, frozen=True):
     checks: dict[str, Layout] = {}
     leaks: tuple[tuple[str, Any, str], ...] = ()
     stats: dict[str, int] = {}
+    note: str | None = None
 
 
 class Progress(Message, frozen=True):
@@ -249,5 +269,5 @@ class Failure(Message, frozen=True):
 
 _AmongServers = JobTerms | LeaveRing | Staged | WorkerCount | Heartbeat
 _WithClient = Data | SeededData | Answer | Progress
-_Alone = Ping | JoinRing | Status | Jobs | Cancel | Revoke
+_Alone = Ping | JoinRing | Status | Jobs | Cancel | Revoke | PoolLog | AwaitChange
 AnyMessage = _Alone | JobRequest | _AmongServers | _WithClient | Done | Failure

@@ -66,15 +66,17 @@ def _empty_table(kind: NodeKind) -> LoadedTable:
 
 
 def _with_hints(loaded: LoadedTable, terms: Terms) -> LoadedTable:
-    """A table with the sample's headers is read as the sample was, unless the user says otherwise."""
+    """A table with the sample's headers is read as the sample was, by default."""
     entry, headers = loaded.entry, loaded.table.names or []
-    said = msgspec.structs.asdict(entry)
+    said: dict[str, Any] = msgspec.structs.asdict(entry)
     if isinstance(entry, NodeEntry) or said.get("source") or said.get("target"):
         return loaded
-    ends = {kind.headers for kind in terms.edges if kind.headers and set(kind.headers) <= {*headers}}
+    ends = {
+        kind.headers for kind in terms.edges if kind.headers and set(kind.headers) <= {*headers}
+    }
     if len(ends) == 1:
-        source, target = ends.pop()
-        return replace(loaded, entry=EdgeEntry(**said | {"source": source, "target": target}))
+        said["source"], said["target"] = ends.pop()
+        return replace(loaded, entry=EdgeEntry(**said))
     fitting = [
         kind
         for kind in terms.nodes
@@ -140,12 +142,15 @@ def _edge_rows(
             for number in found[:1]:
                 note(f"{table.place} is read as {terms.edges[number].type}.")
         for side, space in enumerate(part.spaces):
-            found = [n for n in found if terms.edges[n].ends[side] in spaces.get(space, ())] or found
+            found = [
+                n for n in found if terms.edges[n].ends[side] in spaces.get(space, ())
+            ] or found
         if not found and len(rows):
             known = ", ".join(dict.fromkeys(kind.type for kind in terms.edges)) or "none"
             raise InputError(
                 f"{table.where(int(rows[0]))}: the pool has no relationships of the type {name!r}. "
-                f"It has {known}. Name the file like one of those, or give its type in a graph.toml."
+                f"It has {known}. Name the file like one of those, or give its type in a "
+                "graph.toml."
             )
         yield from _by_listed_ends(part, rows, found, terms, nodes)
 

@@ -23,7 +23,7 @@ _FEWEST_ERASED = 16
 
 def padded_sizes(tables: Mapping[str, PlainTable], privacy: Privacy) -> dict[str, int]:
     """A relationship adds one row to its own table, and at most two names."""
-    rows = {}
+    rows: dict[str, int] = {}
     for family, sensitivity in (("n", 2), ("e", 1)):
         own = [name for name in tables if name[0] == family]
         noise = padding(privacy[0] / 2, privacy[1] / 2, sensitivity, len(own)).tolist()

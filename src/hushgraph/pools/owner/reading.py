@@ -116,7 +116,22 @@ def typed_ids(
     return replace(column, values=column.values[numbers], present=column.present[numbers])
 
 
-def ids_in_file(path: Path, kind: NodeKind) -> tuple[list[str], Callable[[int], str]]:
+def wanted_ids(
+    given: list[str], path: Path | None, kind: NodeKind, normalized: bool
+) -> PropertyColumn:
+    """The distinct ids among those that are given, and those in a file."""
+    more, in_file = _ids_in_file(path, kind) if path else ([], str)
+    if not given and not more:
+        raise InputError("there is no id to erase. Give some after the label, or --ids FILE.")
+
+    def where(row: int) -> str:
+        return f"id {row + 1}" if row < len(given) else in_file(row - len(given))
+
+    ids = typed_ids(arrays.from_strings([*given, *more]), where, kind, normalized)
+    return ids.take(np.sort(np.unique(ids.values, return_index=True)[1]))
+
+
+def _ids_in_file(path: Path, kind: NodeKind) -> tuple[list[str], Callable[[int], str]]:
     """The ids in a list of one a line, or in a table's column that is named as the pool's is."""
     table = read_table(path, ReadOptions(header=False))
     first = [plain(cell) for index in range(table.width) for cell in table.strings(index, 1)]
@@ -172,7 +187,9 @@ def _where(table: RawTable, rows: Array, row: int) -> str:
     return table.where(int(rows[row]))
 
 
-def _fitted(table: RawTable, index: int, field: PropertyType, titled: bool = True) -> PropertyColumn:
+def _fitted(
+    table: RawTable, index: int, field: PropertyType, titled: bool = True
+) -> PropertyColumn:
     column = read_column(table, index, ColumnType(field.type))
     misfits = column.present & (column.type != field.type)
     if column.type == "string" and column.words:

@@ -26,8 +26,8 @@ import numpy as np
 from hushgraph.backends.columns import ArithShare, Array, concatenate
 from hushgraph.backends.protocol import Backend
 from hushgraph.core.errors import RefusedError
-from hushgraph.pools.budget import Privacy
-from hushgraph.privacy.leakage import private
+from hushgraph.pools import budget
+from hushgraph.pools.terms import Terms
 from hushgraph.privacy.noise import discrete_laplace, geometric, padding, padding_mean
 from hushgraph.storage.statistics import Bounds, Statistic
 
@@ -45,18 +45,23 @@ class Epoch:
     """The draws and tests that share one secret `threshold`. The first has the `number` 1."""
 
     def __init__(
-        self, backend: Backend, number: int, privacy: Privacy, threshold: ArithShare | None = None
+        self, backend: Backend, terms: Terms, number: int, threshold: ArithShare | None = None
     ) -> None:
-        self._backend, self._number, (self._epsilon, self._delta) = backend, number, privacy
-        self._protection = private(float(self._epsilon), float(self._delta))
-        if threshold is None:
-            own = _FOR_THRESHOLD * self._epsilon, self._delta
-            threshold = self._noise(lambda: padding(*own, 1, 1), _NOISE_BITS)
-        self.threshold = threshold
+        self._backend, self._number, self.threshold = backend, number, threshold
+        self._epsilon, self._delta = budget.for_bounds(terms, number)
+        self._protection = budget.protections(terms)[1]
+
+    def check_budget(self, statistics: Mapping[str, Statistic]) -> None:
+        if any(self._margin(x.share, len(statistics)) > _MOST_MARGIN for x in statistics.values()):
+            raise RefusedError(
+                "too little is left of the pool's ε to draw bounds of any use. Create a pool with "
+                "a larger --epsilon, and add the parts to that."
+            )
 
     def holds(self, statistics: Mapping[str, Statistic], bounds: Bounds) -> bool:
         """Reveals: the result. After a False, the epoch must never be used again."""
         backend, scale = self._backend, 1 / (_FOR_TESTS * self._epsilon)
+        assert self.threshold is not None
         shift = self.threshold + self._noise(lambda: np.array([geometric(scale)]), _NOISE_BITS)
         margins = [
             statistics[name].value + shift * _sensitivity(statistics[name], bounds) - bound
@@ -68,7 +73,8 @@ class Epoch:
 
     def draw(self, statistics: Mapping[str, Statistic]) -> Bounds | None:
         """New bounds, or None in the rare case that they fail their test at once."""
-        bounds: dict[str, int] = {}
+        privacy, bounds = (_FOR_THRESHOLD * self._epsilon, self._delta), dict[str, int]()
+        self.threshold = self._noise(lambda: padding(*privacy, 1, 1), _NOISE_BITS)
         for is_later in (False, True):
             own = {n: x for n, x in statistics.items() if bool(x.sensitivity) == is_later}
             changes = {name: _sensitivity(each, bounds) for name, each in own.items()}
@@ -85,26 +91,18 @@ class Epoch:
         return bounds
 
     def _opened(self, statistics: Mapping[str, Statistic], changes: Mapping[str, int]) -> list[int]:
-        budget = _FOR_DRAWS * self._epsilon
-        for name in changes:
-            self._margin(statistics[name].share, len(statistics))
-        scales = [most / (statistics[name].share * budget) for name, most in changes.items()]
+        epsilon = _FOR_DRAWS * self._epsilon
+        scales = [most / (statistics[name].share * epsilon) for name, most in changes.items()]
         noise = self._noise(lambda: np.concatenate([discrete_laplace(s, 1) for s in scales]), 64)
         noisy = concatenate([statistics[name].value for name in changes]) + noise
         opened = self._backend.reveal(noisy, DRAWN, self._protection, lambda x: x.view(np.int64))
         return [max(0, value) for value in opened.view(np.int64).tolist()]
 
     def _margin(self, share: Fraction, statistics: int) -> int:
-        """The sensitivities by which a bound must pass its draw, for the tests to pass as a rule."""
+        """By how many sensitivities a bound must exceed its draw, for tests to pass as a rule."""
         threshold = 2 * padding_mean(_FOR_THRESHOLD * self._epsilon, self._delta, 1)
         draw = (4 + statistics.bit_length()) / (share * _FOR_DRAWS * self._epsilon)
-        margin = math.ceil(threshold + draw + 4 / (_FOR_TESTS * self._epsilon)) + 2
-        if margin > _MOST_MARGIN:
-            raise RefusedError(
-                "too little is left of the pool's ε to draw bounds of any use. Create a pool with "
-                "a larger --epsilon, and add the parts to that."
-            )
-        return margin
+        return math.ceil(threshold + draw + 4 / (_FOR_TESTS * self._epsilon)) + 2
 
     def _noise(self, draw: Callable[[], Array], width: int) -> ArithShare:
         """The sum of the draws of two servers."""

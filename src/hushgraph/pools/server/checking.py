@@ -23,7 +23,10 @@ _FIRST_DAY, _LAST_DAY = -719_162, 2_932_896
 # The least and the greatest value of the types that not every word is a value of.
 _RANGES = {
     "date": (_FIRST_DAY, _LAST_DAY),
-    "timestamp": (_FIRST_DAY * codes.DAY_MICROSECONDS, (_LAST_DAY + 1) * codes.DAY_MICROSECONDS - 1),
+    "timestamp": (
+        _FIRST_DAY * codes.DAY_MICROSECONDS,
+        (_LAST_DAY + 1) * codes.DAY_MICROSECONDS - 1,
+    ),
     "duration": (1 - 2**63, 2**63 - 1),
     "float": (-np.inf, np.inf),
 }
@@ -80,7 +83,9 @@ def _value_faults(
     elif field.type in _RANGES:
         least, most = codes.encode(field.type, np.array(_RANGES[field.type])).tolist()
         below = backend.less(column, backend.bits(least, column.width))
-        yield backend.bit_and(present, below ^ backend.less(backend.bits(most, column.width), column))
+        yield backend.bit_and(
+            present, below ^ backend.less(backend.bits(most, column.width), column)
+        )
 
 
 def _has_a_gap(backend: Backend, words: Sequence[BoolShare]) -> BoolShare:

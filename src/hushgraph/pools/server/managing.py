@@ -86,7 +86,9 @@ def erase_nodes(pool: OpenPool, request: requests.Erase) -> None:
         and (wanted.width, ids.width) == (1, 64)
         and 0 < len(ids) == len(wanted) * terms.nodes[request.nodes].id.words
     ):
-        raise InputError("the ids to erase do not fit the pool. Use the servers' hushgraph version.")
+        raise InputError(
+            "the ids to erase do not fit the pool. Use the servers' hushgraph version."
+        )
     session.backend.declare(ERASED)
     if not (own := state.parts_of(pool.files.client)):
         session.send({}, {"found": wanted.zeros(len(wanted))})

@@ -41,7 +41,7 @@ def schema_of(terms: Terms, rows: Callable[[str], int]) -> Schema:
         for number, kind in enumerate(terms.edges)
     ]
     ids = tuple(kind.id for kind in terms.nodes)
-    pool = Pooled(terms.owners, ids, terms.normalized)
+    pool = Pooled(terms.owners, ids, terms.normalized, bool(terms.holds))
     return Schema(tuple(nodes), tuple(edges), terms.sizes, pool=pool)
 
 

@@ -36,7 +36,9 @@ def view_for(pool: OpenPool, feature: str, from_pool: FromPool) -> View:
     admit(pool, "merging the pool", parts, rehearse)
     if pool.state.merged is None:
         step = partial(session.progress, 0)
-        pool.change(merged=pool.files.write(_merged(session.backend, terms, pool.load(parts), step)))
+        pool.change(
+            merged=pool.files.write(_merged(session.backend, terms, pool.load(parts), step))
+        )
     assert pool.state.merged is not None
     session.progress(0, "indexing the pool")
     secrets = Secrets(session.backend, pool.files.read(pool.state.merged, keep=True))
@@ -47,7 +49,10 @@ def view_for(pool: OpenPool, feature: str, from_pool: FromPool) -> View:
 
 
 def _merged(
-    backend: Backend, terms: Terms, parts: Sequence[Part], step: Callable[[str], None] = lambda _: None
+    backend: Backend,
+    terms: Terms,
+    parts: Sequence[Part],
+    step: Callable[[str], None] = lambda _: None,
 ) -> dict[str, Any]:
     rows = dict.fromkeys(terms.tables, _BLANK_ROWS)
     return merge(backend, terms, parts or [blank(backend, terms, terms.owners[0], rows)], step)
@@ -71,7 +76,7 @@ def _bounds(pool: OpenPool, feature: str, statistics: Mapping[str, Statistic]) -
         epoch.check_budget(statistics)
         pool.change(epochs=pool.state.epochs + 1)
         if (bounds := epoch.draw(statistics)) is not None:
-            kept, threshold = KeptBounds(pool.state.epochs, bounds), epoch.threshold
+            kept, threshold = KeptBounds(pool.state.epochs, dict(bounds)), epoch.threshold
     pool.thresholds = {**pool.thresholds, feature: threshold}
     pool.change(bounds={**others, feature: kept})
     return kept.bounds

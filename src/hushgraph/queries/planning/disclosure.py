@@ -39,7 +39,10 @@ def named_part(bound: BoundQuery) -> Schema:
     for number in {n for pattern in patterns for own in pattern.nodes.values() for n in own}:
         table = schema.nodes[number]
         named = tuple(label for label in table.labels if label in labels)
-        nodes[number] = NodeSchema(named, 1, fields(f"n{number}", table.fields), implied)
+        read = fields(f"n{number}", table.fields)
+        # A client spells what it compares with a pool's ids as the pool does.
+        keys = tuple(key for key in table.keys if key in read) if schema.pool else ()
+        nodes[number] = NodeSchema(named, 1, read, implied, keys)
     node_tables = _merged(nodes.values())
     places = {_signature(table): place for place, table in enumerate(node_tables)}
 
