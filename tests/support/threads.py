@@ -75,6 +75,8 @@ class Threads(Cluster):
                 send=send,
                 progress=lambda *_: None,
                 pool=lambda: None,
+                consents={},
+                record_consent=lambda: None,
             )
             try:
                 import_module(f"hushgraph.{feature}.service").serve(session, json.loads(asked))

@@ -112,6 +112,8 @@ def traced(
             memory_limit=2**32,
             delay=delay,
             pool=lambda: None,
+            consents={},
+            record_consent=lambda: None,
             folder=Path(tempfile.gettempdir()),
             receive=lambda: (options, {name: secrets[name] for name in given}),
             send=send,
