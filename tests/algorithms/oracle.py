@@ -4,9 +4,11 @@ import math
 import random
 from collections import defaultdict
 from decimal import Decimal
+from itertools import pairwise
 
 import networkx as nx
 
+import hushgraph as hg
 from tests.queries.support.graphs import edges, graph, nodes
 
 
@@ -83,6 +85,10 @@ class Payments:
         return {node: number >= k for node, number in nx.core_number(simple).items()}
 
 
+def path(size, **columns):
+    return Payments(size, pairwise(range(size)), **columns)
+
+
 def random_payments(seed, size=24, count=50):
     """A multigraph with loops, idle nodes, nodes that pay nobody, and nulls in every column."""
     rng = random.Random(seed)
@@ -119,6 +125,20 @@ def partition(labels):
     for node, label in labels.items():
         members[label].add(node)
     return set(map(frozenset, members.values()))
+
+
+def check_call(payments, name, options, rows):
+    """Assert that these are the rows of `call(name, **options)`."""
+    found, expected = dict(rows), getattr(payments, name)(**options)
+    assert len(found) == len(rows)
+    if name in ("pagerank", "risk"):
+        assert_close(found, expected)
+    else:
+        assert (partition(found) if name == "components" else found) == expected
+
+
+def in_enclave(*question, **options):
+    return hg.query(*question, backend="enclave", **options)
 
 
 def call(name, **options):

@@ -7,7 +7,16 @@ from itertools import pairwise
 import pytest
 
 import hushgraph as hg
-from tests.algorithms.oracle import Payments, assert_close, call, partition, random_payments
+from hushgraph.algorithms.fixed_point import Precision
+from tests.algorithms.oracle import (
+    Payments,
+    assert_close,
+    call,
+    check_call,
+    in_enclave,
+    partition,
+    random_payments,
+)
 
 PAYMENTS = random_payments(0)
 
@@ -33,16 +42,7 @@ each_call = pytest.mark.parametrize(("name", "options"), CALLS, ids=str)
 
 
 def check(ask, payments, name, options):
-    found = dict(ask(payments.graph, call(name, **options)).rows)
-    expected = getattr(payments, name)(**options)
-    if name in ("pagerank", "risk"):
-        assert_close(found, expected)
-    else:
-        assert (partition(found) if name == "components" else found) == expected
-
-
-def in_enclave(*question, **options):
-    return hg.query(*question, backend="enclave", **options)
+    check_call(payments, name, options, ask(payments.graph, call(name, **options)).rows)
 
 
 @each_call
@@ -99,3 +99,31 @@ def test_scores_beside_a_hub_with_a_million_relationships(weight):
         text = call(name, **options, **({"weight": weight} if weight else {}))
         expected = getattr(merged, name)(weight="size", **options)
         assert_close(dict(in_enclave(hub.graph, text).rows), expected)
+
+
+@pytest.mark.parametrize("weights", [[1e-300, 3e-300], [1e300, 3e300], [2**61, 3 * 2**61]])
+def test_only_the_ratios_of_weights_count(weights):
+    fork = Payments(3, [(0, 1), (0, 2)], of_pairs={"w": weights})
+    text = call("pagerank", start=[0], weight="w", damping=1, iterations=1)
+    assert in_enclave(fork.graph, text).rows == [(0, 0.0), (1, 0.25), (2, 0.75)]
+
+
+def test_many_iterations_on_a_large_graph_get_more_digits():
+    """A precision that is too low would show only at sizes that take too long for a test."""
+    assert [Precision.enough_for(None, n).digits for n in (10**8, 10**9, 10**18)] == [2, 3, 4]
+
+
+@pytest.mark.parametrize("name", ["pagerank", "risk"])
+def test_scores_of_three_digits(monkeypatch, name):
+    monkeypatch.setattr(Precision, "enough_for", lambda backend, *_: Precision(backend, 3))
+    check(in_enclave, PAYMENTS, name, {"start": "flagged", "weight": "count", "iterations": 3})
+
+
+def test_a_sealed_file(tmp_path):
+    hg.seal(PAYMENTS.graph, tmp_path / "sealed", key_file=tmp_path / "key")
+
+    def ask(_, text):
+        return hg.query(tmp_path / "sealed", text, key_file=tmp_path / "key")
+
+    for name, options in CALLS[1::3]:
+        check(ask, PAYMENTS, name, options)

@@ -82,7 +82,7 @@ class Iterations:
     @property
     def _too_few(self) -> str:
         return (
-            f"{self.name} has not converged after {self.count} iterations, so the answer would be "
-            "wrong.\nGive it more, or leave `iterations` out, so that the servers learn how many "
+            f"{self.name} has not converged with iterations: {self.count}, so the answer would be "
+            "wrong.\nGive it more, or leave the option out, which lets the servers learn how many "
             "it takes, rounded up. Under a grant, ask the owner for that."
         )

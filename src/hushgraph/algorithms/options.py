@@ -147,7 +147,8 @@ class Options:
         value, wanted = self.values[key], ["number", *["boolean"] * (key == "from")]
         for kind in value.without(*wanted).variants:
             problem = f"the option {key!r} names a property that holds {kind.family}s."
-            raise invalid(self.context.position, f"{problem} Name one of {'s or '.join(wanted)}s.")
+            remedy = f"Name one that holds {'s or '.join(wanted)}s."
+            raise invalid(self.context.position, f"{problem} {remedy}")
         return value
 
     def _of_real_rows(self, key: str, value: Value) -> Value:

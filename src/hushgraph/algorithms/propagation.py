@@ -5,7 +5,7 @@ The step runs on the permutations of the indexes, with no sort. Nothing here rev
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 from hushgraph.backends.columns import AnyColumn, ArithShare, BoolShare
@@ -82,7 +82,7 @@ class Graph:
         """
         [sent] = self.sources.spread([number])
         if self.real is not None:
-            sent = self.backend.multiply(self._ones.narrowed(sent.width), sent)
+            [sent] = self.backend.mask(self.real, [sent])
         return self.targets.gather([sent])[0]
 
     def least(self, column: AnyColumn, along: Callable[[AnyColumn], BoolShare]) -> BoolShare:
@@ -96,11 +96,6 @@ class Graph:
         if self.real is not None:
             [sent] = self.backend.mask(self.real, [sent])
         return ~self.targets.greatest(sent)
-
-    @cached_property
-    def _ones(self) -> ArithShare:
-        assert self.real is not None
-        return self.backend.to_arith(self.real, 64)
 
 
 def stored_graph(nodes: BoolShare, hop: OneHop, real: BoolShare | None) -> Graph:

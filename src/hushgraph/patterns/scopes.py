@@ -151,19 +151,19 @@ class _Resolver:
         return replace(match, paths=paths, where=self._where(match.where, scope)), scope
 
     def _call(self, call: s.ProcedureCall, scope: _Scope) -> tuple[s.ProcedureCall, _Scope]:
-        written = [call.node.variable or " node", " relationship", call.variable or " value"]
+        written = [call.node.variable or "", "", call.variable]
         for name in filter(scope.names.__contains__, written):
             problem = f"{name!r} is already defined. Write YIELD {name} AS another name."
             raise invalid(call.position, problem)
-        declared = {name: self._declare(name) for name in written}
-        self._elements.add(declared[written[0]])
-        scope = scope.adding({name: own for name, own in declared.items() if name[0] != " "})
+        declared = [self._declare(name or "_") for name in written]
+        self._elements.add(declared[0])
+        scope = scope.adding({x: own for x, own in zip(written, declared, strict=True) if x})
         options = tuple(
             each if isinstance(each.value, s.Property) else self._resolved(each, _Scope())
             for each in call.options
         )
         call = replace(call, options=options, where=self._where(call.where, scope))
-        return with_variables(call, *(own.name for own in declared.values())), scope
+        return with_variables(call, *(own.name for own in declared)), scope
 
     def _path(self, path: s.Path, scope: _Scope) -> s.Path:
         def renamed(part: s.NodePattern | s.RelationshipPattern | s.Path) -> str | None:

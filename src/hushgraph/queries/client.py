@@ -28,7 +28,7 @@ from hushgraph.queries.grants import SAME_LITERALS, may_give_null
 from hushgraph.queries.planning.kinds import Typing
 from hushgraph.queries.planning.parameters import Declared, declare
 from hushgraph.queries.planning.query import BoundQuery, bind_query
-from hushgraph.queries.planning.warnings import warnings_for
+from hushgraph.queries.planning.warnings import warnings_for, warnings_for_ids
 from hushgraph.queries.pooled import with_stored_spelling
 from hushgraph.queries.remedies import admission_for
 from hushgraph.queries.roles import roles_of
@@ -137,6 +137,8 @@ def prepare(
     declared, parameters, secrets = declare(typing, shape, arguments, owner=owner)
     types = SlotTypes({**typing.slots, "parameters": parameters}, shape.wide)
     for warning in warnings_for(Typing(bound, types.types), owner=owner):
+        warn(warning)
+    for warning in warnings_for_ids(bound, question) if owner else ():
         warn(warning)
     if not owner and may_give_null(shape.query):
         warn(_NULL_UNDER_A_GRANT)

@@ -129,7 +129,7 @@ def _cautions_of(call: s.ProcedureCall) -> Iterator[str]:
         each = ", for each value of its parameters" * steered
         if isinstance(count, s.Offset):
             yield (
-                f"{name} fails if it has not converged after {count.value} iterations. That tells "
+                f"{name} fails if it has not converged with iterations: {count.value}. That tells "
                 f"the analyst whether the graph is deeper than that{each}."
             )
         else:
@@ -138,6 +138,9 @@ def _cautions_of(call: s.ProcedureCall) -> Iterator[str]:
                 f"the graph's depth, within a factor of two{each}. With `iterations`, it tells "
                 "only whether those were enough."
             )
+    else:
+        counts = ", and that of an idle node tells how many nodes there are" * (name == "pagerank")
+        yield f"a score of {name} depends on nodes and relationships that are in no answer{counts}."
     starts = call.option("from")
     if starts and any(isinstance(part, s.Parameter) for part in s.walk(starts)):
         yield (

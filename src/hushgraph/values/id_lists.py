@@ -82,6 +82,11 @@ def encode_ids(ids: Sequence[int | str]) -> tuple[str, Array]:
     return f"ids {length} {words}", block.ravel()
 
 
+def families_in(words: Sequence[int] | Array) -> set[str]:
+    """Those of the ids in words from `encode_ids`."""
+    return {kind.family for bit, kind in enumerate((INTEGER, STRING)) if words[0] >> bit & 1}
+
+
 def read_ids(name: str, slot: BoolShare) -> IdList:
     flags, integers, *texts = slot.blocks(2 + int(name.split()[2]))
     return IdList(flags.field(0), flags.field(1), integers, texts)

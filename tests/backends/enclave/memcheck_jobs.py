@@ -14,6 +14,7 @@ from hushgraph.backends.enclave import seal
 from hushgraph.graphs.edges import read_graph
 from hushgraph.graphs.property import read_property_graph
 from hushgraph.matching.encoding import encode
+from tests.algorithms.oracle import call, check_call, random_payments
 from tests.matching.oracle import found, occurrences
 from tests.queries.support.answers import check_answer
 
@@ -65,6 +66,18 @@ QUERIES = {
     "query_shortest": "MATCH p = shortestPath((a {id: 2})-[*]->(b {id: 5})) RETURN p, length(p)",
     "query_unbounded": "MATCH (a {id: 3})-[*]->(b) RETURN DISTINCT b.id",
 }
+# The procedures, each with the call that the oracle answers it by.
+CALLS = {
+    "call_pagerank": ("pagerank", {"weight": "amount", "start": "prior", "iterations": 2}),
+    "call_pagerank_plain": ("pagerank", {"damping": 0.7, "iterations": 2}),
+    "call_risk": ("risk", {"weight": "rate", "start": "balance", "keep": 0.25}),
+    "call_components": ("components", {}),
+    "call_hops": ("distances", {"start": [2, "two"], "direction": "both", "within": 2}),
+    "call_distances": ("distances", {"start": "flagged", "weight": "count"}),
+    "call_float_distances": ("distances", {"start": [3], "weight": "rate"}),
+    "call_core": ("core", {"k": 2}),
+}
+PAYMENTS = random_payments(0, size=12, count=20)
 PARAMETERS = {"city": "Lima"}
 
 
@@ -96,11 +109,18 @@ def prepare(folder):
     for name, text in QUERIES.items():
         question = query._question(text, _parameters(text))
         (folder / f"{name}.job").write_bytes(pickle.dumps(("accounts", question, None)))
+    sealing.seal(PAYMENTS.graph, folder / "payments", key_file=key, **privacy)
+    for name, (procedure, options) in CALLS.items():
+        question = query._question(call(procedure, **options), {})
+        (folder / f"{name}.job").write_bytes(pickle.dumps(("payments", question, None)))
 
 
 def check(name, columns, rows):
     """Assert that a job gave the oracle's answer."""
     assert rows
+    if name in CALLS:
+        check_call(PAYMENTS, *CALLS[name], rows)
+        return
     if name in QUERIES:
         check_answer(accounts()[1], QUERIES[name], _parameters(QUERIES[name]), columns, rows)
         return

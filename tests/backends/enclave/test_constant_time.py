@@ -30,7 +30,7 @@ SOUND_STEPS, LEAKY_STEPS = (
 )
 # The steps cover both kernel paths, so most whole jobs take just one.
 SOUND_JOBS = [
-    *(f"on:{job}" for job in (*jobs.QUERIES, "match_k4_by_hop")),
+    *(f"on:{job}" for job in (*jobs.QUERIES, *jobs.CALLS, "match_k4_by_hop")),
     *(f"off:{job}" for job in (*jobs.MATCHES, "query_triangle")),
 ]
 LEAKY_JOBS = [

@@ -3,7 +3,12 @@
 from collections.abc import Iterator
 
 from hushgraph.patterns import syntax as s
+from hushgraph.patterns.procedures import calls_in
+from hushgraph.plans.nodes.procedures import id_key
 from hushgraph.queries.planning.kinds import Typing
+from hushgraph.queries.planning.query import BoundQuery
+from hushgraph.values.id_lists import encode_ids, families_in
+from hushgraph.values.shape import Question
 from hushgraph.values.syntax import Slot, compared_in, entity_variables
 
 HOW_TO_WRITE = {
@@ -18,6 +23,22 @@ HOW_TO_WRITE = {
 def warnings_for(typing: Typing, *, owner: bool = True) -> list[str]:
     """A misspelt name explains the rest. An analyst sees too little of the schema to spot one."""
     return (owner and typing.bound.warnings) or list(dict.fromkeys(_warnings_for(typing)))
+
+
+def warnings_for_ids(bound: BoundQuery, question: Question) -> Iterator[str]:
+    """Start nodes that the schema rules out. Whether an id is held at all stays secret."""
+    for call in calls_in(bound.query):
+        tables = [bound.schema.nodes[n] for n in bound.domain_of(call.node.variable or "").nodes]
+        if tables and isinstance(slot := call.option("from"), Slot):
+            if slot.source == "literals":
+                given = families_in(question.literals[slot.number].words)
+            else:
+                given = families_in(encode_ids(question.arguments[slot.number].value)[1])
+            fields = filter(None, (table.fields.get(id_key(table)) for table in tables))
+            held = {x.kind(False).family for x in fields if x.type in ("integer", "string")}
+            for family in sorted(given - held):
+                remedy = HOW_TO_WRITE[min(held)] if held else "Name a property instead."
+                yield f"{slot.position}: no node here has a {family} as its id. {remedy}"
 
 
 def _warnings_for(typing: Typing) -> Iterator[str]:

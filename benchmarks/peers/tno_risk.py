@@ -1,0 +1,78 @@
+"""Run TNO's risk propagation among three banks on loopback, and print its seconds and its scores.
+
+Standard input has JSON: each account's first score, and transfers as [source, target, amount].
+"""
+
+import asyncio
+import json
+import socket
+import sys
+import time
+
+import numpy as np
+from tno.mpc.communication import Pool
+from tno.mpc.protocols.distributed_keygen import DistributedPaillier
+from tno.mpc.protocols.risk_propagation import Player
+
+BANKS, KEY_BITS, ITERATIONS = ("a", "b", "c"), 2048, 2
+HOST = "127.0.0.1"
+
+ACCOUNT = [("id", "U100"), ("score", np.float64)]
+TRANSFER = [
+    ("id_source", "U100"),
+    ("id_destination", "U100"),
+    ("bank_source", "U100"),
+    ("bank_destination", "U100"),
+    ("amount", np.int32),
+]
+
+
+def free_port():
+    with socket.create_server((HOST, 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def pool_of(bank, ports):
+    pool = Pool()
+    pool.add_http_server(addr=HOST, port=ports[bank])
+    for other in BANKS:
+        if other != bank:
+            pool.add_http_client(other, HOST, port=ports[other])
+    return pool
+
+
+def player_of(bank, pool, key, scores, transfers):
+    def home(account):
+        return BANKS[account % len(BANKS)]
+
+    accounts = [(str(n), score) for n, score in enumerate(scores) if home(n) == bank]
+    seen = [(str(a), str(b), home(a), home(b), amount) for a, b, amount in transfers]
+    seen = [row for row in seen if bank in row[2:4]]
+    return Player(bank, np.array(accounts, ACCOUNT), np.array(seen, TRANSFER), pool, key)
+
+
+async def main(scores, transfers):
+    ports = {bank: free_port() for bank in BANKS}
+    pools = [pool_of(bank, ports) for bank in BANKS]
+    started = time.perf_counter()
+    keys = await asyncio.gather(
+        *(
+            DistributedPaillier.from_security_parameter(
+                pool, 1, KEY_BITS, 20_000, precision=8, distributed=False, batch_size=1000
+            )
+            for pool in pools
+        )
+    )
+    keyed = time.perf_counter()
+    players = [player_of(*own, scores, transfers) for own in zip(BANKS, pools, keys, strict=True)]
+    await asyncio.gather(*(player.run_protocol(ITERATIONS) for player in players))
+    seconds = time.perf_counter() - keyed
+    found = {int(n): float(x) for player in players for n, x in player.risk_scores.items()}
+    for pool in pools:
+        await pool.shutdown()
+    result = [found[account] for account in range(len(scores))]
+    print(json.dumps({"keys": keyed - started, "seconds": seconds, "scores": result}))
+
+
+if __name__ == "__main__":
+    asyncio.run(main(**json.load(sys.stdin)))
