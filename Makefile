@@ -23,7 +23,7 @@ install: .venv/installed
 	touch $@
 
 demo: install
-	$(BIN)/python examples/fraud_ring.py
+	$(BIN)/python examples/three_banks.py
 
 docs/ring.png: examples/fraud_ring.py | install
 	$(BIN)/python $< $@

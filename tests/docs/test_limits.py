@@ -77,6 +77,13 @@ ROWS = {
     "Connections": ["cluster.MOST_UNGREETED"],
     "A grant's": [("api._LONGEST_GRANT_SECONDS", lambda seconds: seconds // (365 * 86400))],
     "`--workers`": ["cluster._ALWAYS_ALLOWED"],
+    "Owners of a pool": ["pools.MOST_OWNERS"],
+    "Tables of a pool": ["pools.MOST_TABLES"],
+    "The declared width": ["pools.MOST_TEXT_BYTES"],
+    "The declared places": ["pools.MOST_PLACES"],
+    "A part's name": ["pools.MOST_NAME_LENGTH"],
+    "Padded rows": ["pools.MOST_ROWS"],
+    "The noise on a pool's": ["pools._MOST_MARGIN"],
     "Tries": ["cluster.MOST_TRIES"],
 }
 

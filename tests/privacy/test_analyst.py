@@ -54,6 +54,7 @@ def opened(dataset, text, folder, plan="auto", count=False, cut=False):
             delay=0.0,
             folder=folder,
             pool=lambda: None,
+            record_consent=lambda: None,
             send=lambda _, columns=None: sent.append(backend.export(columns or {})[0]),
             progress=lambda *_: None,
         )

@@ -19,6 +19,7 @@ from hushgraph.core.result import Record
 from hushgraph.core.text import counted
 
 if TYPE_CHECKING:
+    from hushgraph.api.pool_watches import PoolWatch
     from hushgraph.backends.session import Conversation
     from hushgraph.pools.terms import Terms
 
@@ -105,6 +106,24 @@ class Pool(StoredGraph):
             warn(f"{counted(len(absent), 'id is', 'ids are')} in none of your parts: {named}.")
         note(f"erased {counted(sum(found), 'node')} from your parts, with their relationships.")
         return sum(found)
+
+    def watch(
+        self,
+        text: str,
+        parameters: Mapping[str, Any] | None = None,
+        *,
+        name: str | None = None,
+        replace: bool = False,
+    ) -> "PoolWatch":
+        """Run a granted query now and after each change, for the rows that it has not given before.
+
+        Args:
+            name: Remember those rows in your own folder, across restarts.
+            replace: Start the named watch afresh.
+        """
+        from hushgraph.api.pool_watches import PoolWatch
+
+        return PoolWatch(self, text, parameters, name, bool(replace))
 
     def show(self) -> Record:
         """The pool as its owners see it.

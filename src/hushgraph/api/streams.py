@@ -126,8 +126,14 @@ def watch(
 
 def forget_watch(name: str, *, cluster: Cluster | PathLike) -> None:
     """Delete a named watch's window from the servers, and its journal from the owner's folder."""
+    from hushgraph.pools.owner import printed
     from hushgraph.streams.frontend.run import forget
 
+    folder = (cluster if isinstance(cluster, Cluster) else connect(cluster))._folder
+    if (rows := printed.path_of(folder.path, checked_name(name, "a watch"))).exists():
+        printed.forget(rows)
+        note(f"your folder holds nothing of the pool's watch {name!r} now.")
+        return
     servers = _owned(cluster)
     with closing(_journal(servers, name)) as journal:
         forget(servers._host(None), journal)

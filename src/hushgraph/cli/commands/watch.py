@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Annotated, Any
+from typing import IO, TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,6 +19,9 @@ from hushgraph.cli.output import TextTable, choose_format, emit, write_csv, writ
 from hushgraph.core.errors import InputError
 from hushgraph.core.reading import FOR_STREAM
 
+if TYPE_CHECKING:
+    from hushgraph.api.pool_watches import PoolWatch
+
 _WHOLE_FILES = (Format.parquet, Format.xlsx)
 _LEAST_WIDTH = 10
 _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -27,7 +30,8 @@ _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 @options.reads(FOR_STREAM)
 def watch(
     stream: Annotated[
-        str | None, typer.Argument(metavar="STREAM", help="A file of edges, or - for a pipe.")
+        str | None,
+        typer.Argument(metavar="STREAM", help="A file of edges, - for a pipe, or a pool."),
     ] = None,
     patterns: Annotated[
         list[str] | None,
@@ -72,6 +76,9 @@ def watch(
     ] = None,
     replace: Annotated[bool, flag("--replace", "Start the named watch afresh.")] = False,
     forget: Annotated[bool, flag("--forget", "Only delete the named watch.")] = False,
+    param: Annotated[
+        list[str] | None, flag("--param", "For a pool: the value of $NAME.", "NAME=VALUE")
+    ] = None,
     output: options.Output = None,
     form: options.OutputFormat = None,
     plot: Annotated[
@@ -101,6 +108,22 @@ def watch(
         # A signal that is ignored, as under nohup, stays so.
         if signal.getsignal(ending) != signal.SIG_IGN:
             signal.signal(ending, _end)
+    if cluster and window is None and window_edges is None and not _is_a_file(stream):
+        flags = {"follow": follow, "vertex-labels": vertex_labels, "hide-volume": hide_volume}
+        _check_for_a_pool(patterns, flags | {"capacity": capacity, "plot": plot, **reading})
+        pool, parameters = hg.connect(cluster).pool(stream), _parameters(param or [])
+        with (
+            pool.watch(patterns[0], parameters, name=name, replace=replace) as rows,
+            _writer(rows, output, chosen, durable=bool(name)) as write,
+        ):
+            try:
+                for result in rows.batches():
+                    write(result)
+            finally:
+                show_leakage(rows.leakage)
+        return
+    if param:
+        raise InputError("--param is for a pool. Write the value into the pattern.")
     running = hg.watch(
         stream,
         _by_name(patterns),
@@ -132,6 +155,23 @@ def watch(
             running.plot(plot)
 
 
+def _is_a_file(stream: str) -> bool:
+    return stream == "-" or (Path(stream).exists() and not Path(stream).is_dir())
+
+
+def _check_for_a_pool(patterns: list[str], flags: dict[str, Any]) -> None:
+    if len(patterns) > 1:
+        raise InputError("a watch of a pool takes one query. Start a watch for each.")
+    for name in (name for name, value in flags.items() if value):
+        raise InputError(f"--{name.replace('_', '-')} is for a stream, and not a pool. Drop it.")
+
+
+def _parameters(assignments: list[str]) -> dict[str, Any]:
+    from hushgraph.queries.planning.assignments import read_assignments
+
+    return read_assignments(assignments)
+
+
 def _end(number: int, _: object) -> None:
     """Unwind as Ctrl-C does, so that the alerts and the report are written."""
     sys.exit(128 + number)
@@ -161,7 +201,7 @@ def _by_name(patterns: list[str]) -> dict[str, str]:
 
 @contextmanager
 def _writer(
-    running: "hg.Watch", path: Path | None, form: Format, durable: bool
+    running: "hg.Watch | PoolWatch", path: Path | None, form: Format, durable: bool
 ) -> Iterator[Callable[[hg.Result], None]]:
     """Yield what writes a batch's alerts. A format that is a whole file is written at the end."""
     if form in _WHOLE_FILES:

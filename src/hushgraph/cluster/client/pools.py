@@ -32,7 +32,7 @@ def asked(folder: Folder, pool: str) -> list[dict[str, Any]]:
     return sorted(found.values(), key=lambda line: line["time"])
 
 
-def revision(folder: Folder, pool: str, known: int | None) -> int | None:
+def revision(folder: Folder, pool: str, known: int | None) -> int:
     """The pool's revision, once that differs from the `known` one or a minute has passed."""
     return _results(folder, AwaitChange(pool, known))[0]
 

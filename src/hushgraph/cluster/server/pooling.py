@@ -19,7 +19,7 @@ from hushgraph.cluster.server.store import EVERY_OWNER, Shares
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.messages import AwaitChange, ManagePool, PoolLog, RunService
 from hushgraph.cluster.wire.waiting import HANG_UP, Watchdog
-from hushgraph.core.errors import InputError, NoConsentError, RefusedError
+from hushgraph.core.errors import InputError, NoConsentError
 from hushgraph.core.features import POOL_KIND, POOLS
 from hushgraph.core.memory import reset_peak
 
@@ -146,12 +146,15 @@ def await_change(state: State, client: Channel, request: AwaitChange, entry: Aud
         if time.monotonic() > deadline:
             break
         watchdog.poll((), _LOOKING_SECONDS)
-    return pool and pool["revision"]
+    if pool is None:
+        raise InputError(f"the pool {name!r} has been dropped.")
+    return pool["revision"]
 
 
 def _pool_name(state: State, name: str) -> str:
     if name not in state.store.names() or not state.store.pool(name):
-        raise RefusedError(
-            f"there is no pool {name[:80]!r}. `hushgraph cluster status` lists them."
+        raise InputError(
+            f"there is no pool {name[:80]!r}. `hushgraph cluster status` lists the pools, and a "
+            "stream needs its file and --window."
         )
     return name

@@ -8,19 +8,24 @@ from hushgraph.core.notes import warn
 from hushgraph.core.reading import ReadOptions
 from hushgraph.graphs.property.fields import read_fields
 from hushgraph.graphs.property.inference import read_column
-from hushgraph.graphs.tables import read_table
+from hushgraph.graphs.tables import RawTable, read_table
 from hushgraph.graphs.tables.header import is_value
 from hushgraph.graphs.tables.opening import read_content
 from hushgraph.graphs.tables.vocabulary import is_usual_name
 
 
-def read_list(source: Any, name: str) -> list[Any]:
-    """The values of a table with one column, typed as a property is. `name` may be its header."""
+def read_lines(source: Any) -> RawTable:
+    """A table that most likely has one column. A header is left as its first row."""
     content = read_content(source)
     # A value may hold blanks and commas, so only a mark that is on every line separates cells.
     lines = [line for line in content.data[:10_000].splitlines()[:20] if line.strip()]
     separator = next((m for m in ",;|" if all(m.encode() in line for line in lines)), "tab")
-    table = read_table(content, ReadOptions(header=False, separator=separator))
+    return read_table(content, ReadOptions(header=False, separator=separator))
+
+
+def read_list(source: Any, name: str) -> list[Any]:
+    """The values of a table with one column, typed as a property is. `name` may be its header."""
+    table = read_lines(source)
     if table.width != 1:
         raise InputError(
             f"{table.place} has {table.width} columns, and a list needs one. Remove the others, "

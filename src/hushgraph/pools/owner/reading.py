@@ -17,7 +17,8 @@ from hushgraph.graphs.columns import ENDS
 from hushgraph.graphs.property import ColumnType, PropertyColumn
 from hushgraph.graphs.property.assembly import id_cells
 from hushgraph.graphs.property.inference import read_column
-from hushgraph.graphs.tables import RawTable, arrays, read_table
+from hushgraph.graphs.property.lists import read_lines
+from hushgraph.graphs.tables import RawTable, arrays
 from hushgraph.graphs.tables.numbers import shown
 from hushgraph.graphs.tables.table import JoinedTable
 from hushgraph.pools.owner.assigning import Rows, assigned, plain
@@ -133,7 +134,7 @@ def wanted_ids(
 
 def _ids_in_file(path: Path, kind: NodeKind) -> tuple[list[str], Callable[[int], str]]:
     """The ids in a list of one a line, or in a table's column that is named as the pool's is."""
-    table = read_table(path, ReadOptions(header=False))
+    table = read_lines(path)
     first = [plain(cell) for index in range(table.width) for cell in table.strings(index, 1)]
     names = table.names and list(map(plain, table.names))
     wanted = {"id", *map(plain, kind.keys), *(f"{plain(label)}id" for label in kind.labels)}
@@ -141,9 +142,9 @@ def _ids_in_file(path: Path, kind: NodeKind) -> tuple[list[str], Callable[[int],
     if table.width > 1 and len(found) != 1:
         key = kind.keys[0] if kind.keys else "id"
         raise InputError(f"{path} has several columns. Call the one with the ids {key!r}.")
-    skipped = int(bool(found) and not names)
     cells = table.strings(found[0] if found else 0) if table.width else []
-    return cells[skipped:], lambda row: table.where(row + skipped)
+    rows = [row for row, cell in enumerate(cells) if cell and (row or names or not found)]
+    return [cells[row] for row in rows], lambda index: table.where(rows[index])
 
 
 def _columns(

@@ -31,8 +31,10 @@ from hushgraph.pools.terms import Terms
 from hushgraph.privacy.noise import discrete_laplace, geometric, padding, padding_mean
 from hushgraph.storage.statistics import Bounds, Statistic
 
-DRAWN = "the largest degrees and the numbers of short paths, with noise, whenever bounds are drawn"
-TESTED = "whether the pool has nearly outgrown its bounds, after each change"
+BOUNDS = (
+    "noisy degrees and numbers of short paths, and after each change whether the pool has nearly "
+    "outgrown them"
+)
 
 _FOR_DRAWS, _FOR_THRESHOLD, _FOR_TESTS = Fraction(2, 5), Fraction(2, 5), Fraction(1, 5)
 # A noise that is never negative is put in at this width, so no server can make it so.
@@ -69,7 +71,7 @@ class Epoch:
         ]
         is_below = backend.to_bool(concatenate(margins), 64).field(63)
         passes = backend.is_zero_modulo(backend.count(~is_below), 32)
-        return bool(backend.reveal(passes, TESTED, self._protection)[0])
+        return bool(backend.reveal(passes, BOUNDS, self._protection)[0])
 
     def draw(self, statistics: Mapping[str, Statistic]) -> Bounds | None:
         """New bounds, or None in the rare case that they fail their test at once."""
@@ -95,7 +97,7 @@ class Epoch:
         scales = [most / (statistics[name].share * epsilon) for name, most in changes.items()]
         noise = self._noise(lambda: np.concatenate([discrete_laplace(s, 1) for s in scales]), 64)
         noisy = concatenate([statistics[name].value for name in changes]) + noise
-        opened = self._backend.reveal(noisy, DRAWN, self._protection, lambda x: x.view(np.int64))
+        opened = self._backend.reveal(noisy, BOUNDS, self._protection, lambda x: x.view(np.int64))
         return [max(0, value) for value in opened.view(np.int64).tolist()]
 
     def _margin(self, share: Fraction, statistics: int) -> int:

@@ -2,7 +2,7 @@
 
 from hushgraph.core.result import Leak
 from hushgraph.pools import budget
-from hushgraph.pools.server.bounding import DRAWN, TESTED
+from hushgraph.pools.server.bounding import BOUNDS
 from hushgraph.pools.server.checking import WELL_FORMED
 from hushgraph.pools.server.state import PoolState
 from hushgraph.privacy.leakage import EXACT, PUBLIC, ROUNDED
@@ -18,5 +18,5 @@ def known_of(state: PoolState) -> list[Leak]:
         Leak("the padded sizes of each part's tables", None, for_parts),
         Leak(WELL_FORMED, None, EXACT),
         ERASED,
-        *(Leak(what, None, for_bounds) for what in (DRAWN, TESTED) if state.epochs),
+        *[Leak(BOUNDS, None, for_bounds)] * bool(state.epochs),
     ]

@@ -49,15 +49,15 @@ def add(pool: OpenPool, request: requests.Add) -> None:
     attempt = state.attempts.get(key := f"{me}/{request.part}", 0) + 1
     pool.change(attempts={**state.attempts, key: attempt})
     session.send({"attempt": attempt})
-    rows, secrets = session.receive()
-    part = Part(me, rows, secrets)
-    if not (
-        has_layout(state.terms, rows, secrets)
-        and is_well_formed(session.backend, state.terms, part)
-    ):
+    refusal = f"the part {request.part!r} of {me!r} is refused"
+    try:
+        rows, secrets = session.receive()
+    except (InputError, RefusedError) as error:
+        raise RefusedError(f"{refusal}: {error}") from None
+    is_sound = has_layout(state.terms, rows, secrets)
+    if not (is_sound and is_well_formed(session.backend, state.terms, Part(me, rows, secrets))):
         raise RefusedError(
-            f"the part {request.part!r} of {me!r} is malformed, so the pool stays as it was. "
-            "Add it with the servers' version of hushgraph."
+            f"{refusal}: it is malformed. Add it with the servers' version of hushgraph."
         )
     new = StoredPart(me, request.part, pool.files.write(secrets), rows)
     kept = [new if each is earlier else each for each in state.parts]
