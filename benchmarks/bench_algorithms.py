@@ -16,7 +16,8 @@ import numpy as np
 import pyarrow as pa
 from scipy.sparse import coo_array, csgraph
 
-from benchmarks import Figure
+from benchmarks import Figure, data_folder
+from benchmarks.three_banks import ThreeBanks, pool_of, risk_of
 from hushgraph.api.hosts import temporary_host
 from hushgraph.api.query import prepare_upload, query_on
 from hushgraph.core.text import format_bytes
@@ -62,34 +63,34 @@ class Bank:
         self.amounts = rng.integers(1, 10**4, size=transfers)
         self.flagged = rng.random(accounts) < 0.05
 
-    @property
-    def graph(self):
-        nodes = {"id": np.arange(self.size), "flagged": self.flagged}
-        edges = {"source": self.sources, "target": self.targets, "amount": self.amounts}
-        return {"nodes": {"Account": pa.table(nodes)}, "edges": {"PAYS": pa.table(edges)}}
+    def parts(self, count=3):
+        """Each of so many banks lists its own accounts, and the transfers that those make."""
+        nodes = pa.table({"id": np.arange(self.size), "flagged": self.flagged})
+        edges = pa.table({"source": self.sources, "target": self.targets, "amount": self.amounts})
+        return [
+            {
+                "nodes": {"Account": nodes.filter(np.arange(self.size) % count == bank)},
+                "edges": {"PAYS": edges.filter(self.sources % count == bank)},
+            }
+            for bank in range(count)
+        ]
 
     @property
     def matrix(self):
         ones, ends = np.ones(len(self.sources)), (self.sources, self.targets)
         return coo_array((ones, ends), (self.size, self.size)).tocsr()
 
-    def sums(self, values):
-        return np.bincount(self.targets, values, self.size)
-
     def check_pagerank(self, found):
         degrees = np.bincount(self.sources, minlength=self.size)
         scores = np.full(self.size, 1 / self.size)
         for _ in range(10):
-            scores = 0.85 * self.sums((scores / np.maximum(degrees, 1))[self.sources])
+            paid = (scores / np.maximum(degrees, 1))[self.sources]
+            scores = 0.85 * np.bincount(self.targets, paid, self.size)
             scores += (1 - scores.sum()) / self.size
         check_close(found, scores)
 
     def check_risk(self, found):
-        scores, income = self.flagged.astype(float), self.sums(self.amounts)
-        for _ in range(2):
-            means = self.sums(scores[self.sources] * self.amounts) / np.maximum(income, 1)
-            scores = np.where(income > 0, (scores + means) / 2, scores)
-        check_close(found, scores)
+        check_close(found, risk_of(self.flagged, self.sources, self.targets, self.amounts))
 
     def check_hops(self, found):
         hops = csgraph.dijkstra(self.matrix, indices=0, unweighted=True, limit=10)
@@ -119,7 +120,7 @@ class Timed(NamedTuple):
 def hosted(bank, backend):
     """What runs a query on the stored bank."""
     with temporary_host(backend, "queries", None) as take_in:
-        host = take_in(prepare_upload(bank.graph, sizes="revealed"))
+        host = take_in(prepare_upload(bank.parts(1)[0], sizes="revealed"))
         yield lambda text: query_on(host, text)
 
 
@@ -172,8 +173,29 @@ def on_ten_million():
 
 
 def of_risk():
-    bank, peer = Bank(ACCOUNTS // 5, TRANSFERS // 5), "TNO, within 3 h (paper)"
-    return on_both(bank, [("risk on 200,000 transfers", RISK, bank.check_risk, peer, "2 s")])
+    bank = Bank(ACCOUNTS // 5, TRANSFERS // 5)
+    yield from on_both(bank, [("risk on 200,000 transfers", RISK, bank.check_risk, "", "")])
+    with pool_of(bank.parts(), RISK) as pools:
+        first = measure(pools[0].query, RISK, bank.check_risk, 1)
+        own = measure(pools[0].query, RISK, bank.check_risk)
+    yield Figure(
+        "shares: the same in a pool of three",
+        f"{own.seconds:.2f} s, or {first.seconds:.1f} s for the first query, which merges the pool",
+        "TNO, within 3 h (paper)",
+        "2 s",
+    )
+
+
+def on_amlsim():
+    if not (folder := data_folder()):
+        return
+    banks = ThreeBanks(folder / "amlsim")
+    for title, pooled, alone in banks.compared():
+        yield Figure(
+            f"AMLSim: the share that is flagged, of each bank's 20 riskiest {title}",
+            ", ".join(f"{share:.0%}" for share in pooled),
+            "each bank alone, " + ", ".join(f"{share:.0%}" for share in alone),
+        )
 
 
 def run_tno(bank):
@@ -202,10 +224,10 @@ def beside_tno():
     yield Figure(
         f"shares: risk on {PEER_TRANSFERS:,} transfers",
         f"{own}; {peer['seconds'] / own.seconds:.0f} times faster",
-        f"TNO, {peer['seconds']:.1f} s in this run, after {peer['keys']:.0f} s for a 2,048-bit key",
+        f"TNO, {peer['seconds']:.1f} s in this run, with a 2,048-bit key",
     )
 
 
 def run():
-    for figures in (on_a_million, of_risk, on_ten_million, beside_tno):
+    for figures in (on_a_million, of_risk, on_amlsim, on_ten_million, beside_tno):
         yield from figures()

@@ -84,7 +84,7 @@ class _Checker:
         refuse_aggregates(call, "the WHERE of a CALL")
         for entry in call.options:
             key, value = entry.key, entry.value
-            if key != "from" and isinstance(value, s.Literal | s.Offset):
+            if isinstance(value, s.Literal | s.Offset):
                 procedures.check_constant(key, value)
             elif key in procedures.FAMILY:
                 self._expect(value, f"the option {key!r}", procedures.FAMILY[key])

@@ -150,10 +150,10 @@ def as_ids(given: Any, at: Position) -> tuple[int | str, ...]:
     """A list of ids as one constant, whose length is not in the query's shape."""
     if not isinstance(given, list | range | None):
         raise invalid(at, "as a parameter, 'from' takes a list of ids, such as [1, 2] or ['a'].")
-    ids = dict.fromkeys(item for item in given or () if item is not None)
+    ids = tuple(item for item in given or () if item is not None)
     if not all(type(x) is str or (type(x) is int and -(2**63) <= x < 2**63) for x in ids):
         raise invalid(at, misuse("from"))
-    return tuple(sorted(ids, key=lambda each: (type(each) is str, each)))
+    return ids
 
 
 def with_variables(call: s.ProcedureCall, node: str, step: str, value: str) -> s.ProcedureCall:
@@ -179,6 +179,8 @@ def check_constant(key: str, constant: s.Literal | s.Offset) -> None:
     value: Any = constant.value
     is_size = type(value) in (int, Decimal, float) and value == value and value >= 0
     match key:
+        case "from":
+            fits = isinstance(value, tuple)
         case "direction":
             fits = value in DIRECTIONS
         case "damping" | "keep":

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from hushgraph.patterns import syntax as s
+from hushgraph.patterns.procedures import calls_in
 from hushgraph.queries.planning.query import BoundQuery
 from hushgraph.values import codes
 from hushgraph.values.constants import Constant
+from hushgraph.values.id_lists import id_list_rows, respelled
 from hushgraph.values.shape import Argument
 from hushgraph.values.syntax import Slot
 
@@ -51,6 +53,9 @@ def _ids(bound: BoundQuery) -> Iterator[Slot]:
         tables = [t for t in bound.tables_of(part.variable).values() if part.key in t.fields]
         return bool(tables) and all(part.key in getattr(t, "keys", ()) for t in tables)
 
+    for starts in filter(None, (call.option("from") for call in calls_in(bound.query))):
+        listed = starts.items if isinstance(starts, s.ListOf) else [starts]
+        yield from (each for each in listed if isinstance(each, Slot))
     for part in bound.computed:
         if isinstance(part, s.Comparison | s.In | s.StartsWith):
             operands = list(s.children(part))
@@ -60,6 +65,8 @@ def _ids(bound: BoundQuery) -> Iterator[Slot]:
 
 
 def _literal(literal: Constant) -> Constant:
+    if id_list_rows(literal.type):
+        return literal._replace(words=respelled(literal.type, literal.words, codes.normalized))
     if not literal.type.startswith("string"):
         return literal
     [text] = codes.decode("string", 0, list(np.array(literal.words, np.uint64)[:, None]))
@@ -68,6 +75,6 @@ def _literal(literal: Constant) -> Constant:
 
 
 def _value(value: Any) -> Any:
-    if isinstance(value, list):
-        return list(map(_value, value))
+    if isinstance(value, list | tuple):
+        return type(value)(map(_value, value))
     return codes.normalized(value) if isinstance(value, str) else value

@@ -5,7 +5,7 @@ of an id that is text. Each place has room for an integer and for a text, and a 
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -68,12 +68,14 @@ def id_list_rows(name: object) -> int | None:
     return length * (2 + words) if is_padded and words >= LEAST_WORDS else None
 
 
-def encode_ids(ids: Sequence[int | str]) -> tuple[str, Array]:
-    """A list's type and its words."""
-    integers = np.array([each for each in ids if isinstance(each, int)], np.int64)
-    texts = [codes.utf8(each) for each in ids if isinstance(each, str)]
-    length = max(LEAST_LENGTH, padded_length(len(ids)))
-    words = max(LEAST_WORDS, codes.words_for(texts))
+def encode_ids(
+    ids: Iterable[int | str], length: int = LEAST_LENGTH, words: int = LEAST_WORDS
+) -> tuple[str, Array]:
+    """A list's type and its words, which do not depend on its order or on repeats."""
+    distinct = set(ids)
+    integers = np.array(sorted(each for each in distinct if isinstance(each, int)), np.int64)
+    texts = sorted(codes.utf8(each) for each in distinct if isinstance(each, str))
+    length, words = max(length, padded_length(len(distinct))), max(words, codes.words_for(texts))
     block = np.zeros((2 + words, length), np.uint64)
     block[0, : len(integers)] |= 1
     block[0, : len(texts)] |= 2
@@ -82,11 +84,24 @@ def encode_ids(ids: Sequence[int | str]) -> tuple[str, Array]:
     return f"ids {length} {words}", block.ravel()
 
 
-def families_in(words: Sequence[int] | Array) -> set[str]:
-    """Those of the ids in words from `encode_ids`."""
-    return {kind.family for bit, kind in enumerate((INTEGER, STRING)) if words[0] >> bit & 1}
+def decode_ids(name: str, slot: Sequence[int]) -> list[int | str]:
+    """Undo `encode_ids`."""
+    block = np.array(slot, np.uint64).reshape(-1, _sizes(name)[0])
+    integers, texts = block[1:2, block[0] & 1 != 0], block[2:, block[0] & 2 != 0]
+    return [*codes.decode("integer", 0, list(integers)), *codes.decode("string", 0, list(texts))]
+
+
+def respelled(name: str, slot: Sequence[int], spell: Callable[[str], str]) -> list[int]:
+    """The words of a list of the same type. `spell` must make no text longer."""
+    ids = (spell(each) if isinstance(each, str) else each for each in decode_ids(name, slot))
+    return encode_ids(ids, *_sizes(name))[1].tolist()
 
 
 def read_ids(name: str, slot: BoolShare) -> IdList:
-    flags, integers, *texts = slot.blocks(2 + int(name.split()[2]))
+    flags, integers, *texts = slot.blocks(2 + _sizes(name)[1])
     return IdList(flags.field(0), flags.field(1), integers, texts)
+
+
+def _sizes(name: str) -> tuple[int, int]:
+    _, length, words = name.split()
+    return int(length), int(words)

@@ -7,7 +7,8 @@ from hushgraph.patterns.procedures import calls_in
 from hushgraph.plans.nodes.procedures import id_key
 from hushgraph.queries.planning.kinds import Typing
 from hushgraph.queries.planning.query import BoundQuery
-from hushgraph.values.id_lists import encode_ids, families_in
+from hushgraph.values.constants import kind_of
+from hushgraph.values.id_lists import decode_ids
 from hushgraph.values.shape import Question
 from hushgraph.values.syntax import Slot, compared_in, entity_variables
 
@@ -31,9 +32,10 @@ def warnings_for_ids(bound: BoundQuery, question: Question) -> Iterator[str]:
         tables = [bound.schema.nodes[n] for n in bound.domain_of(call.node.variable or "").nodes]
         if tables and isinstance(slot := call.option("from"), Slot):
             if slot.source == "literals":
-                given = families_in(question.literals[slot.number].words)
+                ids = decode_ids(*question.literals[slot.number][:2])
             else:
-                given = families_in(encode_ids(question.arguments[slot.number].value)[1])
+                ids = question.arguments[slot.number].value
+            given = {kind_of(each).family for each in ids}
             fields = filter(None, (table.fields.get(id_key(table)) for table in tables))
             held = {x.kind(False).family for x in fields if x.type in ("integer", "string")}
             for family in sorted(given - held):
