@@ -28,20 +28,16 @@ TRANSFER = [
 ]
 
 
-class QuickKey(DistributedPaillier):
+def share_of_a_prime(index, bits, draw=DistributedPaillier._generate_prime_candidate):
     """Three parties who draw blindly take many minutes to hit on two primes. That is not timed.
 
     So here the first party knows the shares of the others, and completes them to a prime.
     """
-
-    @classmethod
-    def _generate_prime_candidate(cls, index, prime_length):
-        other = 1 << (prime_length - 1)
-        while index == 1:
-            share = super()._generate_prime_candidate(index, prime_length)
-            if gmpy2.is_prime(share + 2 * other):
-                return share
-        return other
+    other = 1 << (bits - 1)
+    while index == 1:
+        if gmpy2.is_prime((share := draw(index, bits)) + 2 * other):
+            return share
+    return other
 
 
 def free_port():
@@ -69,11 +65,12 @@ def player_of(bank, pool, key, scores, transfers):
 
 
 async def main(scores, transfers):
+    DistributedPaillier._generate_prime_candidate = staticmethod(share_of_a_prime)
     ports = {bank: free_port() for bank in BANKS}
     pools = [pool_of(bank, ports) for bank in BANKS]
     keys = await asyncio.gather(
         *(
-            QuickKey.from_security_parameter(
+            DistributedPaillier.from_security_parameter(
                 pool, 1, KEY_BITS, 20_000, precision=8, distributed=False, batch_size=4
             )
             for pool in pools

@@ -1,10 +1,15 @@
 """CALL as a clause of a query: its text, what may follow it, its progress and its cost."""
 
+import re
+
 import pytest
 
 import hushgraph as hg
+from hushgraph.algorithms import ALGORITHMS
+from hushgraph.patterns import procedures
 from hushgraph.storage import encoding
 from tests.algorithms.oracle import call, in_enclave, path, random_payments
+from tests.docs.pages import ROOT, examples_in
 from tests.queries.support.graphs import edges, graph, nodes
 
 BANK = graph(
@@ -157,3 +162,14 @@ def test_explain_foretells_the_rounds_and_the_bytes(cluster, text):
     foretold, spent = stored.query(text, explain=True).stats, stored.query(text).stats
     assert foretold.rounds == pytest.approx(spent.rounds, rel=0.05)
     assert foretold.bytes_sent == pytest.approx(spent.bytes_sent, rel=0.2)
+
+
+def test_the_algorithm_in_the_contributing_guide_runs(monkeypatch):
+    guide, names = (ROOT / "CONTRIBUTING.md").read_text(), dict(vars(procedures))
+    [example] = examples_in(guide)
+    exec(example.source, names)
+    signature = eval(re.search(r'`"downstream": (Signature.*?)`', guide)[1], names)
+    monkeypatch.setitem(ALGORITHMS, "downstream", names["downstream"])
+    monkeypatch.setitem(procedures.PROCEDURES, "downstream", signature)
+    text = "CALL downstream('PAYS', {from: ['b']}) YIELD node, reached WHERE reached RETURN node.id"
+    assert sorted(in_enclave(BANK, text).rows) == [("b",), ("c",), ("d",)]

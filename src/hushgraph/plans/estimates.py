@@ -94,7 +94,8 @@ class Meter:
 
     def __init__(self, estimate: Estimate, tell: Progress) -> None:
         self._estimate, self._tell = estimate, tell
-        self._done, self._running, self._total = 0.0, 0.0, estimate.cost.seconds
+        self._done = self._running = self._told = 0.0
+        self._total = estimate.cost.seconds
         if estimate.plan.in_lockstep:
             self._total = max(self._total, sum(own.seconds for own in estimate.nodes.values()))
 
@@ -106,7 +107,9 @@ class Meter:
 
     def partway(self, share: float, doing: str) -> None:
         """The node that started last has done this share of its work."""
-        self._tell(min((self._done + share * self._running) / self._total, 0.99), doing)
+        # Nodes in lockstep take turns, and the bar must not go back.
+        self._told = max(self._told, (self._done + share * self._running) / self._total)
+        self._tell(min(self._told, 0.99), doing)
 
 
 def _trampoline(call: _Lines) -> list[Step]:

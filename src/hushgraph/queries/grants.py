@@ -1,7 +1,8 @@
 """What an analyst may ask: a query's shape in the clear, and its literals as the owner's shares.
 
 Whether and how a granted query fails depends only on public sizes, the analyst's own inputs and the
-answer itself. The one exception is a join whose size the servers open, and find too large.
+answer itself. The exceptions are a join whose size the servers open and find too large, and a
+procedure that has not converged.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence

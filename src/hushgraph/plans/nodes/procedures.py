@@ -8,6 +8,7 @@ from hushgraph.algorithms.iterations import FIRST_ITERATIONS, Iterations
 from hushgraph.algorithms.options import Options
 from hushgraph.algorithms.propagation import stored_graph, without_relationships
 from hushgraph.backends.columns import BoolShare
+from hushgraph.core.text import counted
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.procedures import PROCEDURES
 from hushgraph.plans.plan import Node, Plan
@@ -104,6 +105,6 @@ class Propagate(Node):
     def describe(self, plan: Plan) -> str:
         text = f"run {self.call.name} along {self.edges.title}"
         if self.iterations is not None:
-            return f"{text}, for {self.iterations:,} iterations"
+            return f"{text}, for {counted(self.iterations, 'iteration')}"
         is_open = isinstance(self.size_rule, Opened)
         return text + f", for {FIRST_ITERATIONS} iterations or more" * is_open
