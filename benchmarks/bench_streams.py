@@ -2,6 +2,7 @@
 
 import random
 import statistics
+import threading
 import time
 
 import psutil
@@ -22,6 +23,10 @@ TWELVE_TEXT = "MATCH {} WHERE {} RETURN v0, e11.time".format(
 CYCLE = (
     "MATCH (a)-[p]->(b)-[q]->(c)-[r]->(a) WHERE p.time < q.time AND q.time < r.time "
     "RETURN a, b, c, r.time"
+)
+MULE = (
+    "MATCH (s)-[p:PAY]->(m) WITH m, count(DISTINCT s) AS payers, sum(p.amount) AS total "
+    "WHERE payers >= 20 AND total > 50000 RETURN m, payers, total"
 )
 
 
@@ -60,7 +65,7 @@ def one_window(cluster, vertices):
         f"{stats.seconds:.2f} s, {stats.rounds:,} rounds, {format_bytes(stats.bytes_sent)} sent by "
         f"the busiest server, {len(result)} matches",
         "GraphGuard: 4.5 to 6.2 s on 24 cores and a GPU",
-        "1.5 s a window",
+        "1.5 s and 600 rounds a window",
     )
 
 
@@ -75,7 +80,7 @@ def college(cluster, folder):
         "time-ordered 3-cycle over CollegeMsg, window of 1 h, batches of 1,000",
         f"{stats.edges / seconds:,.0f} edges a second, "
         f"{format_bytes(stats.bytes_sent / stats.batches)} sent a batch",
-        target="3,000 edges a second",
+        target="10,000 edges a second",
     )
 
 
@@ -104,6 +109,80 @@ def ten_windows(cluster):
     )
 
 
+def into_a_window(cluster, window):
+    """The seconds of each of 40 batches of 1,000, once larger batches have filled the window.
+
+    The mean includes the batches that sort the window again.
+    """
+    rng, ticks = random.Random(window), range(window + 41_000)
+    edges = [(str(rng.randrange(window)), str(rng.randrange(window)), tick) for tick in ticks]
+    # A named watch may go on with another batch size, and has its window from the first run.
+    options = {"window_edges": window, "cluster": cluster, "name": "long"}
+    list(hg.watch(edges[:window], CYCLE, batch=WINDOW, replace=True, **options))
+    watch = hg.watch(edges[window:], CYCLE, batch=1000, **options)
+    measured = [result.stats for result in watch.batches()][1:]
+    hg.forget_watch("long", cluster=cluster)
+    return [statistics.mean(each[name] for each in measured) for name in ("seconds", "bytes_sent")]
+
+
+def long_windows(cluster):
+    (short, few), (long, many) = (into_a_window(cluster, n) for n in (WINDOW, 10 * WINDOW))
+    return Figure(
+        f"a batch of 1,000 into a window of {10 * WINDOW:,}, against one of {WINDOW:,}, 3-cycle",
+        f"{long:.2f} s against {short:.2f} s, which is {long / short:.1f} times, and "
+        f"{format_bytes(many)} against {format_bytes(few)} sent",
+        target="at most 3 times the time",
+    )
+
+
+def latency(cluster):
+    """A live stream fills the window, and then closes a ring whenever the last was reported."""
+    rng, asked, started = random.Random(1), threading.Semaphore(), []
+
+    def edges():
+        for tick in range(WINDOW):
+            yield str(rng.randrange(WINDOW)), str(rng.randrange(WINDOW)), tick
+        for ring in range(10):
+            asked.acquire()
+            started.append(time.perf_counter())
+            for hop in range(3):
+                yield f"ring {ring} {hop}", f"ring {ring} {(hop + 1) % 3}", WINDOW + 3 * ring + hop
+
+    waits = []
+    for alert in hg.watch(edges(), CYCLE, window_edges=WINDOW, batch=10_000, cluster=cluster):
+        if alert[0].startswith("ring"):
+            waits.append(time.perf_counter() - started[-1])
+            asked.release()
+    assert len(waits) == 10
+    return Figure(
+        f"from a live edge to its alert, 3-cycle, in a window of {WINDOW:,}",
+        f"{statistics.median(waits[1:]):.2f} s, of which 0.25 s is the default --interval",
+        target="1 s",
+    )
+
+
+def threshold(cluster, window, batch):
+    """Random payments, with a mule that has 25 payers in every 5,000 of them."""
+    rng, rows = random.Random(1), []
+    for tick in range(100_000):
+        planted = tick % 5000 < 25
+        target = f"mule {tick // 5000}" if planted else rng.randrange(20_000)
+        amount = 3000 if planted else rng.randrange(100_000) / 100
+        source, label = tick if planted else rng.randrange(20_000), "PAY"
+        rows.append(dict(source=source, target=target, label=label, time=tick, amount=amount))
+    watch = hg.watch(rows, MULE, window_edges=window, batch=batch, cluster=cluster)
+    start = time.perf_counter()
+    alerts = len(list(watch))
+    seconds, stats = time.perf_counter() - start, watch.stats
+    assert alerts == 20
+    return Figure(
+        f"a threshold on distinct payers and a sum, window of {window:,}, batches of {batch:,}",
+        f"{stats.edges / seconds:,.0f} edges a second, {stats.rounds // stats.batches} rounds and "
+        f"{format_bytes(stats.bytes_sent / stats.batches)} sent a batch",
+        target="30,000 edges a second",
+    )
+
+
 def run():
     with hg.local_cluster() as cluster:
         # As many vertices as the paper's MOOC, Reddit and DBLP streams have.
@@ -111,5 +190,9 @@ def run():
             yield one_window(cluster, vertices)
         if folder := data_folder():
             yield college(cluster, folder)
+        yield long_windows(cluster)
+        yield latency(cluster)
+        for window, batch in ((1000, 1000), (10_000, 10_000), (WINDOW, 10_000)):
+            yield threshold(cluster, window, batch)
     with hg.local_cluster() as cluster:
         yield ten_windows(cluster)
