@@ -1,9 +1,12 @@
 """Watches on three local servers. Times leave out starting them and parsing a finished stream."""
 
+import os
 import random
 import statistics
+import tempfile
 import threading
 import time
+from unittest import mock
 
 import psutil
 
@@ -126,7 +129,8 @@ def into_a_window(cluster, window):
 
 
 def long_windows(cluster):
-    (short, few), (long, many) = (into_a_window(cluster, n) for n in (WINDOW, 10 * WINDOW))
+    with tempfile.TemporaryDirectory() as home, mock.patch.dict(os.environ, HUSHGRAPH_HOME=home):
+        (short, few), (long, many) = (into_a_window(cluster, n) for n in (WINDOW, 10 * WINDOW))
     return Figure(
         f"a batch of 1,000 into a window of {10 * WINDOW:,}, against one of {WINDOW:,}, 3-cycle",
         f"{long:.2f} s against {short:.2f} s, which is {long / short:.1f} times, and "
@@ -168,8 +172,8 @@ def threshold(cluster, window, batch):
         planted = tick % 5000 < 25
         target = f"mule {tick // 5000}" if planted else rng.randrange(20_000)
         amount = 3000 if planted else rng.randrange(100_000) / 100
-        source, label = tick if planted else rng.randrange(20_000), "PAY"
-        rows.append(dict(source=source, target=target, label=label, time=tick, amount=amount))
+        ends = {"source": tick if planted else rng.randrange(20_000), "target": target}
+        rows.append(ends | {"label": "PAY", "time": tick, "amount": amount})
     watch = hg.watch(rows, MULE, window_edges=window, batch=batch, cluster=cluster)
     start = time.perf_counter()
     alerts = len(list(watch))

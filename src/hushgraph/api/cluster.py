@@ -352,12 +352,29 @@ class Cluster:
         to the next server) and `problem`, which is None for one that is up. An analyst sees only
         their own graph and grant.
 
+        `watches` is the same in each, and comes from this folder. For each named watch it has its
+        `state`, `batches`, `unread_batches`, `lag_seconds` and `epsilon`.
+
         Args:
             verify: Have each server check every byte that it stores. Only the owner may.
         """
         from hushgraph.cluster.client import health
 
-        return [Record(record) for record in health.status(self._folder, bool(verify))]
+        records, watches = health.status(self._folder, bool(verify)), self._watches()
+        return [Record(record, watches=watches) for record in records]
+
+    def _watches(self) -> dict[str, Record]:
+        watches = {}
+        for state in sorted((self._folder.path / "watches").glob("*/state")):
+            from hushgraph.streams.frontend.journal import progress_of
+
+            try:
+                watches[state.parent.name] = Record(progress_of(state.parent))
+            except (InputError, OSError):
+                # It may have been forgotten just now.
+                if state.exists():
+                    watches[state.parent.name] = Record(state="unreadable", lag_seconds=None)
+        return watches
 
     def jobs(self) -> list[Record]:
         """The jobs that run or wait, oldest first. An analyst sees only their own.

@@ -19,7 +19,8 @@ from hushgraph.streams.server.sizes import Sizes, in_turn, side_by_side
 from hushgraph.streams.server.store import BatchStore, opened_store
 from hushgraph.streams.server.window import Snapshot, Window
 
-_MOST_GROWTH = 8
+# A tree of joins saves about a thousand rounds, and a row of its joins takes 500 bytes more.
+_ROWS_FOR_A_ROUND_BYTE = 2
 
 
 class _TooWideError(Exception):
@@ -141,7 +142,7 @@ def _matches(session: Session, window: Window, heading: Heading, secrets: Any) -
 
     def make_room(needed: int, rows: int) -> None:
         # Parts of a pattern can have far more matches than any step of a search in a row has.
-        grown = has_tree and not heading.capacity and rows > _MOST_GROWTH * (window.rows + 1024)
+        grown = has_tree and rows > _ROWS_FOR_A_ROUND_BYTE * window.backend.tuning.round_bytes
         if heading.side_by_side and (grown or needed + window.memory > session.memory_limit):
             raise _TooWideError
         _make_room(session, window, heading, needed)

@@ -1,7 +1,8 @@
 """`hushgraph cluster`: set three servers up, and look after them."""
 
+from itertools import starmap
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -61,17 +62,23 @@ def status(
     output: options.Output = None,
     form: options.OutputFormat = None,
 ) -> None:
-    """Show each server, and name any that is down, damaged or out of step."""
+    """Show each server, and name any that is down, damaged or out of step. List named watches."""
     chosen = choose_format(output, form)
     records = hg.connect(cluster).status(verify=verify)
     problems = [problem for record in records if (problem := record.pop("problem"))]
     for record in records:
+        record["watches"] = ", ".join(starmap(_watch_line, record.watches.items()))
         if record.version is not None:
             record["graphs"] = ", ".join(record.graphs)
             record["grants"] = ", ".join(f"{who} ({what})" for who, what in record.grants.items())
     emit(table_of(list(records[0]), records), output, chosen)
     if problems:
         raise ServerError("\n".join(problems))
+
+
+def _watch_line(name: str, watch: Any) -> str:
+    lag = "" if watch.lag_seconds is None else f", lag {watch.lag_seconds:,.1f} s"
+    return f"{name} ({watch.state}{lag})"
 
 
 @cluster.command()

@@ -26,13 +26,20 @@ class _Attempt(NamedTuple):
 
 
 class Question:
-    """The newest of the `held` batches, made ready to be sent."""
+    """The newest of the `held` batches, made ready to be sent.
 
-    def __init__(self, plan: WatchPlan, settings: Settings, held: Sequence[Batch]) -> None:
+    Attributes:
+        side_by_side: Whether joins may share their rounds. It is cleared if they prove too large.
+    """
+
+    def __init__(
+        self, plan: WatchPlan, settings: Settings, held: Sequence[Batch], side_by_side: bool
+    ) -> None:
         self._plan, self._settings, self._batch = plan, settings, held[-1]
         self._held = sum(batch.rows for batch in held)
         self._secrets = secrets_of(held, plan)
-        self._first = self._attempt(settings.capacity, side_by_side=True)
+        self.side_by_side = side_by_side
+        self._first = self._attempt(settings.capacity)
 
     def ask(self, link: ServerLink) -> Reply:
         """The reply of the run that fits, with the leakage and the cost of all runs."""
@@ -47,17 +54,19 @@ class Question:
             capacity = attempt.run.capacity
             if too_wide:
                 leaks.append(leakage.IN_TURN)
-                attempt = self._attempt(capacity, side_by_side=False)
+                self.side_by_side = False
+                attempt = self._attempt(capacity)
             elif capacity and needed > capacity:
                 overflows += 1
-                attempt = self._attempt(2 * capacity, attempt.run.side_by_side)
+                attempt = self._attempt(2 * capacity)
             else:
                 break
         stats = reply.stats | cost | {"largest_step": needed, "overflows": overflows}
         leaks = leakage.by_step(leaks) + leakage.of_overflows(overflows)
         return Reply(_by_pattern(reply.columns, attempt.searches), leaks, stats)
 
-    def _attempt(self, capacity: int | None, side_by_side: bool) -> _Attempt:
+    def _attempt(self, capacity: int | None) -> _Attempt:
+        side_by_side = self.side_by_side
         batch, shows_order = self._batch, not self._settings.hide_volume
         searches = [
             search

@@ -4,17 +4,19 @@ A batch is written before it is sent, so a batch that is sent again is the same 
 dummies. Its reply is written before the next is sent, and kept until it is acknowledged, which is
 once its alerts have been handed over. Version 1 kept no replies, and had at most one batch that was
 not acknowledged. Version 2 did not count deletions, nor keep the interval of a hidden volume.
-Version 3 had no typed cells.
+Version 3 had no typed cells, and its watch was not in the ledger.
 """
 
 import fcntl
 import secrets
 import shutil
 import threading
+import time
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import msgspec
 
@@ -22,6 +24,8 @@ from hushgraph.core import storage
 from hushgraph.core.errors import InputError
 from hushgraph.core.notes import warn
 from hushgraph.core.result import Leak
+from hushgraph.privacy import ledger
+from hushgraph.privacy.ledger import PrivacyCost
 from hushgraph.streams.frontend.batch import Batch
 from hushgraph.streams.frontend.link import Reply, WatchClosedError
 from hushgraph.streams.frontend.mirror import MirrorState
@@ -42,6 +46,7 @@ class Journal:
 
     Attributes:
         deleted: `Delivery.deleted`, as of the last batch that was acknowledged.
+        in_ledger: Whether the budget ledger has this start of the watch.
     """
 
     def __init__(self, folder: Path, name: str) -> None:
@@ -49,6 +54,7 @@ class Journal:
         self.token, self.acknowledged = secrets.token_hex(16), 0
         self.consumed = Consumed()
         self.deleted: dict[int, int] = {}
+        self.in_ledger = False
         self._terms: dict[str, Any] = {}
         self._oldest = 1
         self._writing = threading.Lock()
@@ -59,11 +65,13 @@ class Journal:
             self._lock = (folder / "lock").open("wb")
         except OSError as error:
             raise InputError(f"cannot write {folder}: {error.strerror}.") from error
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self.close()
-            raise InputError(f"the watch {name!r} is running already. Stop it first.") from None
+        # `progress_of` holds the lock for an instant.
+        for pause in (0.01, 0.05, 0.2):
+            if _locks(self._lock, fcntl.LOCK_EX):
+                return
+            time.sleep(pause)
+        self.close()
+        raise InputError(f"the watch {name!r} is running already. Stop it first.")
 
     def close(self) -> None:
         with self._writing:
@@ -92,7 +100,7 @@ class Journal:
                 "Give the same one, or add --replace to start afresh."
             )
         self.token, self.acknowledged = facts["token"], facts["acknowledged"]
-        self.deleted = dict(facts.get("deleted", ()))
+        self.deleted, self.in_ledger = dict(facts.get("deleted", ())), "in ledger" in facts
         if unknown := [term for term in terms if term not in facts["terms"]]:
             warn(
                 f"the journal of the watch {self.name!r} does not say which {unknown[0]} it had. "
@@ -105,6 +113,13 @@ class Journal:
         self.consumed = last.consumed
         earlier = map(self.batch, range(last.batch.oldest, last.batch.number))
         return last.position, [*earlier, last.batch]
+
+    def spend(self, cost: PrivacyCost) -> None:
+        """Record the watch's ε and δ, once for each start, before its first batch is sent."""
+        if not self.in_ledger:
+            ledger.spend(self.name, cost, "watch")
+            self.in_ledger = True
+            self._save_state()
 
     def handed_over(self) -> Iterator[Batch]:
         """The acknowledged batches whose edges may still be part of later alerts."""
@@ -139,6 +154,7 @@ class Journal:
     def _save_state(self) -> None:
         facts = {"token": self.token, "terms": self._terms, "acknowledged": self.acknowledged}
         facts["deleted"] = list(self.deleted.items())
+        facts |= {"in ledger": True} if self.in_ledger else {}
         with storage.replacing(self._folder / "state", private=True) as file:
             storage.dump(file, _STATE, _VERSION, facts, {})
 
@@ -163,3 +179,35 @@ class Journal:
         for number in numbers:
             self._path(number, "reply").unlink(missing_ok=True)
             self._path(number).unlink(missing_ok=True)
+
+
+def progress_of(folder: Path) -> dict[str, Any]:
+    """How far the watch with this journal is. It may be running, and changing its files.
+
+    Its lag is the age of the oldest batch whose alerts have not been handed over. If there is none
+    and the watch has stopped, it is the age of its last batch.
+    """
+    with (folder / "lock").open("rb") as lock:
+        running = not _locks(lock, fcntl.LOCK_SH)
+    facts = storage.load(folder / "state", _STATE, _VERSION).metadata
+    written = {}
+    for path in folder.glob("*.batch"):
+        with suppress(FileNotFoundError):
+            written[int(path.stem)] = path.stat().st_mtime
+    unread = [at for number, at in written.items() if number > facts["acknowledged"]]
+    since = min(unread, default=None if running else max(written.values(), default=None))
+    return {
+        "state": "running" if running else "stopped",
+        "batches": max(written, default=0),
+        "unread_batches": len(unread),
+        "lag_seconds": 0.0 if since is None else round(max(0.0, time.time() - since), 1),
+        "epsilon": float(facts["terms"]["--epsilon"]),
+    }
+
+
+def _locks(file: IO[bytes], mode: int) -> bool:
+    try:
+        fcntl.flock(file, mode | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

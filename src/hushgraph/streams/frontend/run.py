@@ -13,6 +13,8 @@ from hushgraph.core.notes import note, warn
 from hushgraph.core.result import Leak
 from hushgraph.core.text import counted
 from hushgraph.graphs.stream import EdgeStream
+from hushgraph.privacy import ledger
+from hushgraph.privacy.ledger import PrivacyCost
 from hushgraph.streams import leakage
 from hushgraph.streams.frontend.alerts import Alert, Delivery
 from hushgraph.streams.frontend.asking import Question
@@ -71,7 +73,13 @@ class FrontEnd:
         self._delivery = Delivery(plan)
         self._sender: Sender | None = None
         self.resumed = self.dated = self._overran = False
+        self._side_by_side = True
+        self._cost = PrivacyCost.written(settings.epsilon, settings.delta)
+        if journal and replace:
+            # A watch that the budget does not let start again must be left as it is.
+            ledger.account(journal.name).check(self._cost)
         if journal and (earlier := journal.open(self._terms(), replace)):
+            journal.spend(self._cost)
             self.mirror.restore(*earlier)
             self._delivery.restore(journal.handed_over(), journal.deleted)
             self.resumed = True
@@ -165,13 +173,14 @@ class FrontEnd:
                 for event in given.events:
                     journal.consumed.add(event)
                 if batch:
+                    journal.spend(self._cost)
                     journal.record(batch, mirror.position)
             if batch:
                 yield Sent(batch, self._ask(link, batch, started, given.due), given.last)
 
     def _ask(self, link: ServerLink, batch: Batch, started: float, due: float = 0.0) -> Reply:
         """The servers' reply, with what sending the batch has shown and cost added to it."""
-        question = Question(self.plan, self._settings, self.mirror.batches)
+        question = Question(self.plan, self._settings, self.mirror.batches, self._side_by_side)
         idle = max(0.0, due - time.monotonic())
         if due and not idle and not self._overran:
             self._overran = True
@@ -181,6 +190,7 @@ class FrontEnd:
             )
         link.pause(idle)
         columns, opened, stats = question.ask(link)
+        self._side_by_side = question.side_by_side
         settings = self._settings
         hidden = (settings.epsilon, settings.delta) if settings.hide_volume else None
         held = batch.number - batch.oldest + 1

@@ -15,9 +15,12 @@ k and j, and ends e and f, of which 0 is the source and 1 the target:
     selector[v, f, j]       For each side of a join: end f of j is the vth vertex of its key.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
+from math import prod
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +32,7 @@ from hushgraph.streams.plan.pattern import StreamPattern
 from hushgraph.streams.plan.symmetry import symmetric_pairs
 
 _Joins = list[tuple[int, int, int]]
+_Pair = tuple[list[int], list[int]]
 
 # With fewer edges, a tree of joins saves too few rounds to show the servers its shape.
 _LEAST_FOR_A_TREE = 6
@@ -171,32 +175,53 @@ def joining_order(pattern: StreamPattern, first: int | None = None) -> list[int]
 
 
 def _shallow_tree(pattern: StreamPattern) -> tuple[list[int], _Joins]:
-    """The leaves and the joins of a tree that pairs off connected parts, level by level.
+    """The leaves and the joins of the shallowest of some trees, and of those the least costly."""
+    size = len(pattern.edges)
+    rotations = ([(first + edge) % size for edge in range(size)] for first in range(size))
+    trees = [_paired_off(pattern, edges, lonely) for edges in rotations for lonely in (False, True)]
 
-    The part with the fewest neighbours chooses first, and takes the one that prunes it most.
-    """
+    def cost(levels: list[list[_Pair]]) -> tuple[int, float]:
+        joins = (pair for level in levels for pair in level)
+        return len(levels), sum(len(a + b) * _rows(pattern, a, b) for a, b in joins)
 
-    def vertices(part: Sequence[int]) -> set[int]:
-        return {end for edge in part for end in pattern.edges[edge].ends}
-
-    def neighbours(part: list[int], among: list[list[int]]) -> list[list[int]]:
-        return [other for other in among if other != part and vertices(part) & vertices(other)]
-
-    def pruning(part: list[int], other: list[int]) -> tuple[int, int]:
-        timed = sum(pattern.timing.related(a, b) for a in part for b in other)
-        return len(vertices(part) & vertices(other)), timed
-
-    parts, pairs = [[edge] for edge in range(len(pattern.edges))], []
-    while len(parts) > 1:
-        waiting, parts = parts, []
-        while waiting:
-            waiting.remove(part := min(waiting, key=lambda each: len(neighbours(each, waiting))))
-            if options := [(pruning(part, other), other) for other in neighbours(part, waiting)]:
-                waiting.remove(other := max(options)[1])
-                pairs.append((part, other))
-                part = part + other
-            parts.append(part)
-    [order] = parts
+    pairs = [pair for level in min(trees, key=cost) for pair in level]
+    order = [*pairs[-1][0], *pairs[-1][1]]
     lows = [order.index(left[0]) for left, _ in pairs]
     sides = zip(lows, pairs, strict=True)
     return order, [(low, low + len(a), low + len(a) + len(b)) for low, (a, b) in sides]
+
+
+def _paired_off(pattern: StreamPattern, edges: list[int], lonely: bool) -> list[list[_Pair]]:
+    """The joins of each level of a tree. Parts that touch are paired, the most selective first.
+
+    With `lonely`, the part that has the fewest partners left chooses first.
+    """
+    parts, levels = [[edge] for edge in edges], list[list[_Pair]]()
+    while len(parts) > 1:
+        options = [
+            (a, b) for a, b in combinations(parts, 2) if _ends(pattern, a) & _ends(pattern, b)
+        ]
+        options.sort(key=lambda pair: _rows(pattern, pair[0] + pair[1]))
+        levels.append([])
+        while options:
+            partners = Counter(part[0] * lonely for pair in options for part in pair)
+            a, b = min(options, key=lambda pair: min(partners[part[0] * lonely] for part in pair))
+            levels[-1].append((a, b))
+            parts = [*(part for part in parts if part not in (a, b)), a + b]
+            options = [pair for pair in options if a not in pair and b not in pair]
+    return levels
+
+
+def _ends(pattern: StreamPattern, part: Sequence[int]) -> set[int]:
+    return {end for edge in part for end in pattern.edges[edge].ends}
+
+
+def _rows(pattern: StreamPattern, *parts: list[int]) -> float:
+    """A guess at the rows of a join of parts, whose timing has been checked within each part.
+
+    It takes a vertex to have two edges, and a cycle to close seldom.
+    """
+    edges = [edge for part in parts for edge in part]
+    cycles = len(edges) - len(_ends(pattern, edges)) + 1
+    earlier = (pattern.timing.never_after[part, edge].sum() for part in parts for edge in part)
+    return float(2 ** len(edges) / 100**cycles / prod(1 + count for count in earlier))

@@ -93,7 +93,7 @@ class Sizes:
         return table.together(lambda columns: backend.compact(table.valid, columns, rows))
 
     def run(self, steps: Steps[T], make_room: Callable[[int, int], None]) -> T:
-        """Run steps to their end. `make_room` takes the bytes and the most rows of each pause."""
+        """Run steps to their end. `make_room` takes the bytes and the opened rows of each pause."""
         sizes: Any = None
         while True:
             try:
@@ -106,7 +106,8 @@ class Sizes:
                 for place, rows in zip(own, self._opened([pauses[p] for p in own]), strict=True):
                     sizes[place] = rows
             needed = sum(pause.memory(rows) for pause, rows in zip(pauses, sizes, strict=True))
-            make_room(needed, max(sizes))
+            opened = (rows for pause, rows in zip(pauses, sizes, strict=True) if pause.what)
+            make_room(needed, sum(opened))
 
     def _opened(self, pauses: Sequence[Pause]) -> list[int]:
         """Reveals: the sizes. The flags are set for just the sizes below, so they say no more."""

@@ -1,0 +1,206 @@
+"""A capacity in place of opened row counts, and what conditions and thresholds show."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import hushgraph as hg
+from hushgraph.streams import leakage
+from hushgraph.streams.plan import formulas, searches
+from hushgraph.streams.server import index, padding, sizes, thresholds
+from tests.streams.oracle import Pattern, matches, reported, rows
+from tests.streams.payments import payments
+from tests.streams.test_matches import SYMMETRIC, generated
+from tests.streams.test_privacy import view
+
+RING = (
+    "MATCH (a)-[p:A]->(b)-[q:A]->(c)-[r:A]->(a) WHERE p.time < q.time < r.time AND p.amount > 5 "
+    "AND r.amount >= 0.5 * q.amount RETURN a"
+)
+MULE = (
+    "MATCH (s)-[p:A]->(m) WITH m, count(DISTINCT s) AS n, sum(p.{}) AS total "
+    "WHERE n >= {} AND total > {} RETURN m, total"
+)
+PATH = "MATCH (a)-[p]->(b)-[q]->(c)-[r]->(d) WHERE {} RETURN a"
+
+
+def stream(ends, amount):
+    keys = ("source", "target", "label", "time", "amount")
+    return [dict(zip(keys, (*ends(n), "A", n, amount), strict=True)) for n in range(24)]
+
+
+FULL, APART = stream(lambda n: (n % 3, (n + 1) % 3), 9), stream(lambda n: (n, -n - 1), "0.001")
+
+
+@pytest.fixture
+def fixed_noise(monkeypatch):
+    monkeypatch.setattr(padding, "draw", lambda watch: np.full(watch.classes, 5))
+
+
+@pytest.fixture
+def short_windows_are_long(monkeypatch):
+    monkeypatch.setattr(searches, "_LONG_WINDOW", 0)
+    monkeypatch.setattr(searches, "_BATCHES_A_START", 0)
+    monkeypatch.setattr(index, "LEAST_INDEXED", 8)
+    monkeypatch.setattr(index, "BLOCK_ROWS", 3)
+    monkeypatch.setattr(sizes, "LEAST_ROWS", 4)
+
+
+def opening_the_total(monkeypatch):
+    rows_for = sizes.Sizes.rows_for
+
+    def cut(self, total, *rest):
+        return min((yield from rows_for(self, total, *rest)), 1 + int(self.backend._open(total)[0]))
+
+    monkeypatch.setattr(sizes.Sizes, "rows_for", cut)
+
+
+def returning_only_the_alerts(monkeypatch):
+    alerts = thresholds.HiddenThreshold.alerts
+
+    def counted(self, *given):
+        raised, values = alerts(self, *given)
+        self._backend.bit_and(*[raised[: 1 + int(self._backend._open(raised).sum())]] * 2)
+        return raised, values
+
+    monkeypatch.setattr(thresholds.HiddenThreshold, "alerts", counted)
+
+
+@pytest.mark.parametrize("leak", [None, opening_the_total, returning_only_the_alerts])
+@pytest.mark.parametrize("long", [False, True])
+def test_with_a_capacity_matches_leave_no_trace(
+    tmp_path, monkeypatch, request, fixed_noise, long, leak
+):
+    if long:
+        request.getfixturevalue("short_windows_are_long")
+    if leak:
+        leak(monkeypatch)
+    options = {"window": 20, "batch": 12, "capacity": 1024}
+    report, trace, found = view(tmp_path, FULL, [RING, MULE.format("amount", 1, 20)], **options)
+    other_report, other_trace, none = view(
+        tmp_path, APART, [RING, MULE.format("amount", 1, 20)], **options
+    )
+    assert found > 50 > 0 == none
+    assert report == other_report
+    assert not [line for batch in report for line in batch if "rounded" in line.protection]
+    assert (trace != other_trace) == bool(leak)
+
+
+def only_the_edge_that_is_meant(monkeypatch):
+    selectors = formulas.Formula.selectors
+
+    def telling(self, places, edges):
+        own = selectors(self, places, edges)
+        return own | {f"edges {places}": next(iter(own.values()))}
+
+    monkeypatch.setattr(formulas.Formula, "selectors", telling)
+
+
+def places_as_written(monkeypatch):
+    monkeypatch.setattr(formulas, "_with_usual_places", lambda value: value)
+
+
+def constants_in_the_shape(monkeypatch):
+    formula_form = formulas.Formula.form.fget
+
+    def telling(self):
+        words = [literal.words[:3] for literal in self.question.literals]
+        shape = self.question.request | {"query": self.question.request["query"] | {"skip": words}}
+        return formulas.FormulaForm(shape, formula_form(self).operands)
+
+    monkeypatch.setattr(formulas.Formula, "form", property(telling))
+
+
+@pytest.mark.parametrize(
+    "leak", [None, only_the_edge_that_is_meant, places_as_written, constants_in_the_shape]
+)
+def test_constants_columns_and_a_conditions_edge_leave_no_trace(
+    tmp_path, monkeypatch, fixed_noise, leak
+):
+    if leak:
+        leak(monkeypatch)
+    first = "p.amount > 9000 AND a.id = 'a' AND q.amount >= 0.9 * p.amount AND q.time - p.time < 6"
+    second = "r.n > -0.25 AND d.id = 'a long name' AND p.n >= 1.125 * r.n AND r.time - q.time < 77"
+    options = {"window": 20, "capacity": 512}
+    seen = [
+        view(tmp_path, payments(1, 30), [PATH.format(where), MULE.format(*bounds)], **options)[:2]
+        for where, bounds in ((first, ("amount", 20, 50_000)), (second, ("n", 2, 0.5)))
+    ]
+    assert (seen[0] != seen[1]) == bool(leak)
+    forms = {line.what: line.value for line in seen[0][0][0]}
+    assert forms["pattern 1, conditions on one edge or vertex"][0] == "(number 1 > <numeral>)"
+
+
+def test_a_batch_that_overflows_runs_again_and_the_advice_would_have_done(cluster, caplog):
+    edges, pattern = generated(3, 90), SYMMETRIC["cycle"]
+    options = {"window": 40, "batch": 30, "cluster": cluster}
+    with caplog.at_level(logging.INFO, "hushgraph"):
+        plain = hg.watch(rows(edges), pattern.text, **options)
+        alerts = [(alert.id, *alert) for alert in plain]
+    enough = plain.stats.enough_capacity
+    assert f"--capacity {enough} would have done" in caplog.text
+    assert reported(pattern, [alert[1:] for alert in alerts]) == matches(pattern, edges, 40) != []
+    for capacity in (plain.stats.largest_step, plain.stats.largest_step - 1, 50):
+        watch = hg.watch(rows(edges), pattern.text, capacity=capacity, **options)
+        assert [(alert.id, *alert) for alert in watch] == alerts
+        told = [line.value for line in watch.leakage if line.what.startswith(leakage.OVERFLOWS)]
+        assert told == [watch.stats.overflows] * (capacity < plain.stats.largest_step)
+        assert watch.stats.enough_capacity == enough
+
+
+@pytest.mark.parametrize("capacity", [0, 2.5, True, 2**40])
+def test_a_bad_capacity_is_refused(threads, capacity):
+    with pytest.raises(hg.InputError, match="--capacity must be a whole number"):
+        hg.watch([("a", "b", 1)], PATH.format("true"), window=5, capacity=capacity, cluster=threads)
+
+
+@pytest.mark.parametrize(
+    ("seed", "late", "capacity"),
+    [
+        (1, True, None),
+        pytest.param(2, False, None, marks=pytest.mark.slow),
+        pytest.param(3, True, 8, marks=pytest.mark.slow),
+    ],
+)
+def test_searches_from_the_new_edges_through_an_index(
+    threads, short_windows_are_long, seed, late, capacity
+):
+    edges, deleted = generated(seed, 72, late, vertices="abcdefg"), {}
+    patterns = {name: SYMMETRIC[name] for name in ("cycle", "timed fan")}
+    patterns["chain"] = Pattern([(0, 1, "A"), (1, 2, "")], [(0, "<", 1)])
+
+    def deleting():
+        for n, row in enumerate(rows(edges)):
+            if n == 40:
+                watch.delete_vertex("a")
+                deleted.update({i: n for i in range(n) if "a" in edges[i][:2]})
+            yield row
+
+    texts = {name: pattern.text for name, pattern in patterns.items()}
+    options = {"batch": 9, "interval": 60, "capacity": capacity, "epsilon": 50}
+    watch = hg.watch(deleting(), texts, window=60, cluster=threads, **options)
+    alerts = list(watch)
+    for name, pattern in patterns.items():
+        found = reported(pattern, [alert for alert in alerts if alert.pattern == name])
+        assert found == matches(pattern, edges, 60, deleted=deleted) != []
+    lines = " ".join(line.what for line in watch.leakage)
+    assert leakage.STARTS.format(3) in lines
+    assert (leakage.BLOCKS.format(3) in lines) != bool(capacity)
+
+
+SIX = Pattern([(0, 1, ""), (1, 2, ""), (2, 0, ""), (2, 3, ""), (3, 4, ""), (1, 4, "")])
+SIX = replace(SIX, conditions=[(0, "<", 1), (1, "<=", 2), (3, "<", 4)])
+
+
+@pytest.mark.parametrize("crowded", [False, True])
+def test_a_tree_of_joins_gives_way_if_it_needs_too_much_room(threads, monkeypatch, crowded):
+    if crowded:
+        monkeypatch.setattr("hushgraph.streams.service._ROWS_FOR_A_ROUND_BYTE", 0)
+    edges = generated(6, 30, vertices="abcde")
+    watch = hg.watch(rows(edges), SIX.text, window=99, cluster=threads)
+    assert reported(SIX, watch) == matches(SIX, edges, 99) != []
+    lines = [line.what for line in watch.leakage]
+    assert leakage.TREE.format(1) in lines
+    assert (leakage.IN_TURN.what in lines) == crowded
