@@ -62,7 +62,7 @@ def returning_only_the_alerts(monkeypatch):
 
     def counted(self, *given):
         raised, values = alerts(self, *given)
-        self._backend.bit_and(*[raised[: 1 + int(self._backend._open(raised).sum())]] * 2)
+        self._backend.count(raised.tile(1 + 99 * int(self._backend._open(raised).sum())))
         return raised, values
 
     monkeypatch.setattr(thresholds.HiddenThreshold, "alerts", counted)
