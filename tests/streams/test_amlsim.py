@@ -54,12 +54,11 @@ def brute_force(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("capacity", [None, 65_536])
+@pytest.mark.parametrize("capacity", [None, 32_768])
 def test_the_alerts_are_those_of_brute_force(cluster, data, capacity):
     path = data / "amlsim" / "transactions.csv.gz"
-    watch = hg.watch(path, RULES, window=DAYS, batch=25_000, capacity=capacity, cluster=cluster)
+    watch = hg.watch(path, RULES, window=DAYS, batch=8000, capacity=capacity, cluster=cluster)
     alerts, (fans, rings) = list(watch), brute_force(path)
-    print(len(fans), len(rings), watch.stats)
     assert [alert for alert in alerts if alert.pattern == "fan in"] == fans != []
     assert sorted(alert for alert in alerts if alert.pattern == "ring") == rings != []
     assert any("rounded" in line.protection for line in watch.leakage) == (capacity is None)

@@ -8,8 +8,8 @@ import pytest
 
 import hushgraph as hg
 from hushgraph.streams import leakage
-from hushgraph.streams.plan import formulas, searches
-from hushgraph.streams.server import index, padding, sizes, thresholds
+from hushgraph.streams.plan import formulas
+from hushgraph.streams.server import padding, sizes, thresholds
 from tests.streams.oracle import Pattern, matches, reported, rows
 from tests.streams.payments import payments
 from tests.streams.test_matches import SYMMETRIC, generated
@@ -39,15 +39,6 @@ def fixed_noise(monkeypatch):
     monkeypatch.setattr(padding, "draw", lambda watch: np.full(watch.classes, 5))
 
 
-@pytest.fixture
-def short_windows_are_long(monkeypatch):
-    monkeypatch.setattr(searches, "_LONG_WINDOW", 0)
-    monkeypatch.setattr(searches, "_BATCHES_A_START", 0)
-    monkeypatch.setattr(index, "LEAST_INDEXED", 8)
-    monkeypatch.setattr(index, "BLOCK_ROWS", 3)
-    monkeypatch.setattr(sizes, "LEAST_ROWS", 4)
-
-
 def opening_the_total(monkeypatch):
     rows_for = sizes.Sizes.rows_for
 
@@ -61,7 +52,7 @@ def returning_only_the_alerts(monkeypatch):
     alerts = thresholds.HiddenThreshold.alerts
 
     def counted(self, *given):
-        raised, values = alerts(self, *given)
+        raised, values = yield from alerts(self, *given)
         self._backend.count(raised.tile(1 + 99 * int(self._backend._open(raised).sum())))
         return raised, values
 

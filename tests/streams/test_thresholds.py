@@ -88,8 +88,9 @@ RULES = {
 TEXTS = {name: rule[0] for name, rule in RULES.items()}
 
 
-def check(alerts, rows, window, deleted=None):
-    for name, (_, groups, holds, returned) in RULES.items():
+def check(alerts, rows, window, deleted=None, names=RULES):
+    for name in names:
+        _, groups, holds, returned = RULES[name]
         found = crossings(rows, window, groups, holds, deleted)
         expected = [returned(own, vertex) for vertex, own in found]
         assert [alert for alert in alerts if alert.pattern == name] == expected != [], name
@@ -107,6 +108,16 @@ def test_thresholds_agree_with_brute_force(cluster, seed, batch):
     check(list(watch), rows, 30, deleted)
     assert deleted
     assert watch.stats.late_edges
+
+
+@pytest.mark.parametrize("capacity", [None, pytest.param(4, marks=pytest.mark.slow)])
+def test_thresholds_through_an_index(threads, short_windows_are_long, capacity):
+    rows, names = payments(7, 120, "abcdefghijk", late=True), ("fan in", "either way")
+    texts, options = {name: TEXTS[name] for name in names}, {"batch": 6, "interval": 60}
+    watch = hg.watch(iter(rows), texts, window=100, capacity=capacity, cluster=threads, **options)
+    check(list(watch), rows, 100, names=names)
+    assert any("blocks" in line.what for line in watch.leakage) != bool(capacity)
+    assert bool(watch.stats.overflows) == bool(capacity)
 
 
 @pytest.mark.slow

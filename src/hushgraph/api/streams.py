@@ -115,7 +115,7 @@ def watch(
             edges = open_stream(stream, wanted, follow)
         # The column of times answers to its own name in any case. Known beforehand, its order also
         # prunes the joins. A named watch must have one plan, whether it reads a file or a pipe.
-        of_time = frozenset({str(options.time)} & computed)
+        of_time = frozenset(column for column in computed if column == options.time)
         if of_time := of_time if name is not None else of_time | edges.time_names:
             plan = dataclasses.replace(plan_for(texts, of_time), edge_columns=plan.edge_columns)
         journal = None if name is None else stack.enter_context(closing(_journal(servers, name)))
@@ -201,7 +201,7 @@ class Watch:
     def stats(self) -> Record:
         """Those of a `Result` over all batches, and counts of edges, alerts and bad input.
 
-        `enough_capacity` is the least power of two at which no batch so far would overflow.
+        `enough_capacity` is a power of two, from 256 up, at which no batch so far would overflow.
         """
         return Record(self._front.stats)
 

@@ -24,6 +24,7 @@ STORED = "which batches each server has stored"
 JOINED = "pattern {}, rows of each join"
 PASSED = "pattern {}, rows that pass each join's checks"
 BLOCKS = "pattern {}, blocks that each join reads of the sorted window"
+THRESHOLD_BLOCKS = "threshold {}, blocks that it reads of the sorted window"
 OVERFLOWS = "overflows, after each of which a batch ran again with twice the capacity"
 STARTS = "pattern {}, from each edge that can come last, the edges in turn, by their classes"
 TREE = "pattern {}, the tree of its joins, with the edges by their classes"
@@ -62,9 +63,13 @@ def of_watch(sizes: Sequence[int], accepts: Array, capacity: int | None) -> list
     of_patterns = [
         Leak("edges of each pattern", list(sizes), PUBLIC),
         Leak(_CLASSES, [_named(line, sizes) for line in accepts], EXACT),
-        *([Leak("rows of every step", capacity, PUBLIC)] if capacity else []),
     ]
-    return [*(of_patterns if sizes else []), Leak("when each batch arrives", None, EXACT)]
+    of_steps = [Leak("rows of every step", capacity, PUBLIC)] if capacity else []
+    return [
+        *(of_patterns if sizes else []),
+        *of_steps,
+        Leak("when each batch arrives", None, EXACT),
+    ]
 
 
 def of_formulas(

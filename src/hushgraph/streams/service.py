@@ -120,20 +120,27 @@ def _alerts(session: Session, window: Window, heading: Heading, secrets: Any) ->
     if not len(secrets["valid"]):
         return {}
     _make_room(session, window, heading, 0)
-    columns = _matches(session, window, heading, secrets)
-    for number, threshold in enumerate(window.thresholds):
-        raised, values = threshold.alerts(secrets["leaves"], heading.vertex_bits)
-        own = [raised, *(column for value in values for column in value.columns)]
-        columns |= {f"threshold{number} {place}": column for place, column in enumerate(own)}
-    return columns
-
-
-def _matches(session: Session, window: Window, heading: Heading, secrets: Any) -> dict[str, Column]:
     sizes = Sizes(window.backend, heading.capacity)
-    snapshot = Snapshot(window, secrets["horizon"], heading.vertex_bits)
     # An index would be built again after every deletion.
     room = 0 if len(secrets["deleted serial"]) else (session.memory_limit - window.memory) // 2
     window.indexes.begin(heading.number, heading.vertex_bits, room)
+    columns = _matches(session, window, heading, secrets, sizes)
+    for number, threshold in enumerate(window.thresholds):
+        steps = threshold.alerts(sizes, window.indexes, secrets["leaves"], heading.vertex_bits)
+        # The window's own memory covers a threshold's steps.
+        raised, values = sizes.run(steps, lambda *_: None)
+        own = [raised, *(column for value in values for column in value.columns)]
+        columns |= {f"threshold{number} {place}": column for place, column in enumerate(own)}
+    for width in (32, 64):
+        if totals := [total for total in sizes.totals if total.width == width]:
+            columns[f"totals{width}"] = concatenate(totals)
+    return columns
+
+
+def _matches(
+    session: Session, window: Window, heading: Heading, secrets: Any, sizes: Sizes
+) -> dict[str, Column]:
+    snapshot = Snapshot(window, secrets["horizon"], heading.vertex_bits)
     searches = [
         HiddenSearch(window.patterns[search.pattern], search, under(f"search{number}", secrets))
         for number, search in enumerate(heading.searches)
@@ -153,7 +160,4 @@ def _matches(session: Session, window: Window, heading: Heading, secrets: Any) -
     for number, found in enumerate(sizes.run(steps, make_room)):
         own = {"valid": found.valid, **found.columns}
         columns |= {f"search{number} {name}": column for name, column in own.items()}
-    for width in (32, 64):
-        if totals := [total for total in sizes.totals if total.width == width]:
-            columns[f"totals{width}"] = concatenate(totals)
     return columns

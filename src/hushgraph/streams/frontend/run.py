@@ -31,6 +31,9 @@ from hushgraph.streams.messages import WatchRequest
 from hushgraph.streams.plan.encoding import WatchPlan
 from hushgraph.streams.plot import Timeline
 
+# A smaller capacity would save next to nothing.
+_LEAST_ADVISED = 256
+
 
 class BatchResult(NamedTuple):
     """What one batch found, revealed and cost."""
@@ -104,7 +107,7 @@ class FrontEnd:
 
     @property
     def stats(self) -> dict[str, Any]:
-        enough = 1 << max(0, self._totals["largest_step"] - 1).bit_length()
+        enough = 1 << max(_LEAST_ADVISED - 1, self._totals["largest_step"] - 1).bit_length()
         return self._totals | {"enough_capacity": enough} | self._bad_input()
 
     def delete(self, deletion: Deletion) -> None:
@@ -248,9 +251,7 @@ class FrontEnd:
         if not stats["batches"]:
             return
         advice = f"--capacity {stats['enough_capacity']} would have done"
-        if max(self.plan.sizes, default=1) == 1:
-            note(f"{advice}, as would any other: this watch has no join, and opens no row count.")
-        elif overflows := stats["overflows"]:
+        if overflows := stats["overflows"]:
             note(f"{advice}. The servers saw {counted(overflows, 'overflow')}.")
         else:
             note(f"{advice}: the largest step had {counted(stats['largest_step'], 'row')}.")

@@ -10,6 +10,8 @@ from hushgraph.streams.fields import field_columns
 from hushgraph.streams.plan.formulas import Field, Formula
 from hushgraph.streams.plan.thresholds import Threshold
 from hushgraph.streams.server.formulas import HiddenFormula
+from hushgraph.streams.server.index import Indexes
+from hushgraph.streams.server.sizes import Sizes
 from hushgraph.streams.server.thresholds import HiddenThreshold
 from hushgraph.values.value import Kind
 
@@ -28,11 +30,13 @@ def try_condition(formula: Formula, fields: Sequence[Field]) -> None:
 def try_threshold(threshold: Threshold, fields: Sequence[Field]) -> Forms:
     """The forms of the values that it returns."""
     formula, columns = _hidden(threshold.formula, fields, threshold.secrets())
-    backend, hidden = formula.backend, HiddenThreshold(formula, len(threshold.sides))
+    backend, hidden = formula.backend, HiddenThreshold(0, formula, len(threshold.sides))
     columns |= {name: backend.bits(0, 8, _ROWS) for name in ("source", "target")}
     columns["loop"] = backend.bits(0, 1, _ROWS)
     hidden.admit(1, columns, [backend.bits(0, 1, _ROWS)] * len(threshold.sides))
-    _, values = hidden.alerts(backend.bits(0, 8, _ROWS), 8)
+    sizes, indexes = Sizes(backend, None), Indexes(backend)
+    steps = hidden.alerts(sizes, indexes, backend.bits(0, 8, _ROWS), 8)
+    _, values = sizes.run(steps, lambda *_: None)
     for value, item in zip(values, formula.expressions[2:], strict=True):
         if value.only("list", "map").variants:
             raise unsupported(item.position, "a list as the value of a threshold")

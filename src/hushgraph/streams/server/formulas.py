@@ -121,7 +121,7 @@ def all_hold(
     rows: int,
 ) -> list[BoolShare]:
     """A flag for each formula, with its selectors, on the rows where it is true."""
-    at_once, parts = max(256, ROWS_AT_ONCE // max(1, len(conditions) * len(edges))), []
+    at_once, parts = max(256, ROWS_AT_ONCE // max(1, len(conditions))), []
     for start in range(0, rows, at_once):
         some = {name: column[start : start + at_once] for name, column in columns.items()}
         count = min(at_once, rows - start)

@@ -20,6 +20,8 @@ from hushgraph.streams.server.sizes import LEAST_ROWS, Pause, Sizes, Steps, side
 from hushgraph.streams.server.window import Snapshot
 
 _CHECKED_AT_ONCE = 1 << 18
+# What each server sends for a row that goes into a join.
+_BYTES_A_ROW = 250
 
 
 class Growth:
@@ -64,7 +66,8 @@ class Growth:
             for edge in list(firsts)[1:]:
                 name = (public.pattern, public.start, edge)
                 held = partial(snapshot.held, self._pattern, public.like[edge])
-                if own := snapshot.indexes.find(name, held, partial(self._keyed, edge)):
+                keyed = partial(self._keyed, edge)
+                if own := snapshot.indexes.find(name, held, keyed, _BYTES_A_ROW):
                     self._indexes[edge], firsts[edge] = own, own.last + 1
         wanted = list(dict.fromkeys((public.like[edge], first) for edge, first in firsts.items()))
         held_rows = [snapshot.held(self._pattern, like, first) for like, first in wanted]

@@ -1,26 +1,27 @@
 """The window kept in order between batches, so that a join need not sort all of it again.
 
-An index holds the rows of one pattern edge, sorted by the key that the edge is joined on, and cut
-into blocks. A join sorts only each block's first and last key in among its own keys, moves the
-blocks that may hold a partner to the front, and reads those. Rows that came after the index was
-built are joined directly, until they are so many that it pays to build it again.
+An index holds the rows of one pattern edge or threshold, sorted by the key that they are joined or
+grouped on, and cut into blocks. A join sorts only each block's first and last key in among its own
+keys, moves the blocks that may hold a partner to the front, and reads those. Rows that came after
+the index was built are read directly, until they are so many that it pays to build it again.
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isqrt
 
 from hushgraph.backends.columns import BoolShare, concatenate, pack, width_for
-from hushgraph.backends.protocol import Backend
-from hushgraph.operators.table import Table, sorted_by, stack
+from hushgraph.backends.protocol import Backend, Permutation
+from hushgraph.operators.table import Table, permuted, stack
 from hushgraph.streams.server.pairing import KEY
-from hushgraph.streams.server.sizes import Sizes, Steps, negative
+from hushgraph.streams.server.sizes import LEAST_ROWS, Sizes, Steps, negative
 
-BLOCK_ROWS = 16
-# Fewer rows than this are quicker to join directly.
-LEAST_INDEXED = 16_384
+# Fewer rows than this are quicker to read directly.
+_LEAST_INDEXED = 8192
 # The memory, over the three servers, of one column of a row while an index is built or read.
 _BYTES_A_CELL = 130
+# What each server sends to sort a block's two keys, or one row when the index is built.
+_BYTES_TO_SORT = 300
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,24 @@ class Index:
         lines: The first row of each block, then the second of each, and so on.
         bounds: The first key of each block, and then the last of each. A null row's has one more
             bit set.
+        order: Brings the rows from the order in which they were held into that of their keys.
     """
 
     last: int
     lines: list[Table]
     bounds: BoolShare
+    order: Permutation
 
     @property
     def rows(self) -> int:
         return len(self.lines) * len(self.lines[0])
+
+    def with_column(self, backend: Backend, name: str, column: BoolShare) -> "Index":
+        """The index with another column, given in the order in which the rows were held."""
+        moved = backend.permute(self.order, [column])[0].resized(self.rows)
+        step = len(self.lines)
+        lines = [line.adding({name: moved[n::step].copy()}) for n, line in enumerate(self.lines)]
+        return replace(self, lines=lines)
 
     def rows_near(
         self, sizes: Sizes, keys: Table, what: str, memory: Callable[[int], int]
@@ -61,7 +71,7 @@ class Index:
         total = backend.count(near).narrowed()
         exceeded = negative(backend, sizes.spare_rows(total))
         count = yield from sizes.rows_for(
-            total, exceeded, what, lambda count: memory(BLOCK_ROWS * min(count, blocks))
+            total, exceeded, what, lambda count: memory(len(self.lines) * min(count, blocks))
         )
         if count >= blocks:
             return stack(self.lines)
@@ -100,40 +110,55 @@ class Indexes:
         name: Hashable,
         held: Callable[[int, int], Table],
         keyed: Callable[[Table], Table],
+        row_bytes: int,
     ) -> Index | None:
         """The index of this name, if it pays to have one.
 
         Args:
             held: The rows of the batches from one number up to another.
             keyed: Makes them what the index holds.
+            row_bytes: What each server sends for a row that is read.
 
         Cost: now and then, a sort of the rows. Reveals: nothing.
         """
         index, newest = self._kept.pop(name, None), self._newest
+        batch = len(held(newest, newest + 1))
         if index:
-            recent, batch = held(index.last + 1, newest), held(newest, newest + 1)
-            # Joining recent rows and building again then cost about the same.
-            if len(recent) <= 3 * isqrt(index.rows * len(batch)) // 2:
+            # Reading the recent rows and building again then cost about the same.
+            most = isqrt(2 * _BYTES_TO_SORT * index.rows * batch // row_bytes)
+            if len(held(index.last + 1, newest)) <= most:
                 return self._used.setdefault(name, index)
         del index
         rows = held(0, newest)
-        if len(rows) < LEAST_INDEXED or self.memory + 2 * _memory(len(rows), rows) > self._room:
+        block = block_rows(len(rows), batch, row_bytes)
+        if not block or self.memory + 2 * _memory(len(rows), rows) > self._room:
             return None
         # The batches that expire stay in the index, and a search nulls their rows.
-        self._used[name] = _built(self._backend, keyed(rows), newest - 1)
+        self._used[name] = _built(self._backend, keyed(rows), block, newest - 1)
         return self._used[name]
 
 
-def _built(backend: Backend, rows: Table, last: int) -> Index:
-    table = sorted_by(backend, rows, [KEY])
-    table = table.each(lambda column: column.resized(-(-len(table) // BLOCK_ROWS) * BLOCK_ROWS))
-    lines = [_line(table, place) for place in range(BLOCK_ROWS)]
+def block_rows(rows: int, batch: int, row_bytes: int) -> int:
+    """The rows of a block at which finding and reading one for each new row cost the same.
+
+    It is 0 if those blocks would be much of the index.
+    """
+    blocks = max(batch, LEAST_ROWS)
+    block = max(2, isqrt(_BYTES_TO_SORT * rows // (row_bytes * blocks)))
+    return block if rows >= max(_LEAST_INDEXED, 4 * block * blocks) else 0
+
+
+def _built(backend: Backend, rows: Table, block: int, last: int) -> Index:
+    order, _ = backend.sort([~rows.valid, rows[KEY]])
+    table = permuted(backend, rows, order)
+    table = table.each(lambda column: column.resized(-(-len(rows) // block) * block))
+    lines = [_line(table, place, block) for place in range(block)]
     bounds = concatenate([pack([~line.valid, line[KEY]]) for line in (lines[0], lines[-1])])
-    return Index(last, lines, bounds)
+    return Index(last, lines, bounds, order)
 
 
-def _line(table: Table, place: int) -> Table:
-    return table.each(lambda column: column[place::BLOCK_ROWS].copy())
+def _line(table: Table, place: int, block: int) -> Table:
+    return table.each(lambda column: column[place::block].copy())
 
 
 def _memory(rows: int, like: Table) -> int:

@@ -8,13 +8,18 @@ place at which it leaves. That covers expiry, late edges and deletions alike.
 
 from collections import deque
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from hushgraph.backends.columns import ArithShare, BoolShare, concatenate, pack, width_for
+from hushgraph.operators.table import Table, stack
 from hushgraph.patterns import syntax as s
+from hushgraph.streams import leakage
 from hushgraph.streams.server.formulas import Columns, HiddenFormula, under
+from hushgraph.streams.server.index import Indexes
+from hushgraph.streams.server.pairing import KEY
+from hushgraph.streams.server.sizes import Sizes, Steps
 from hushgraph.values.combining import stacked
 from hushgraph.values.comparison import sort_key
 from hushgraph.values.rows import known_ids
@@ -25,45 +30,35 @@ from hushgraph.values.value import Value
 
 # Terms are computed once for each edge, so their limbs must leave room for any window.
 _SUMS = Sums(2**30, 2**62)
+# What each server sends for a held edge that takes part in a batch's sums.
+_BYTES_A_ROW = 1200
 
-
-@dataclass(frozen=True)
-class _Counted:
-    """The edges of one batch at one side. Those that do not count have terms of zero.
-
-    Attributes:
-        operands: The values that the group's condition may read besides its aggregates.
-        terms: Those of each aggregate. Under None, the one that counts the edges.
-        distinct: For each aggregate with DISTINCT, the key of its value, or None for `other`.
-    """
-
-    counts: BoolShare
-    group: BoolShare
-    other: BoolShare
-    operands: dict[s.Syntax, Value]
-    terms: dict[s.Aggregate | None, dict[Hashable, ArithShare]]
-    distinct: dict[s.Aggregate, list[BoolShare] | None]
+_Terms = dict[Hashable, ArithShare]
 
 
 class HiddenThreshold:
-    """A threshold, and what it needs of each held batch."""
+    """A threshold, and a table of each held batch's edges, side after side.
 
-    def __init__(self, formula: HiddenFormula, sides: int) -> None:
-        self.formula, self.sides, self._backend = formula, sides, formula.backend
+    A row is real if its edge counts. It has the vertex that is grouped by as `KEY`, the `other`
+    end, the terms of the aggregates, which are zero in a null row, and the words of each value that
+    an aggregate takes with DISTINCT.
+    """
+
+    def __init__(self, number: int, formula: HiddenFormula, sides: int) -> None:
+        self.formula, self.sides = formula, sides
+        self._number, self._backend = number, formula.backend
         self._aggregates = aggregates_in(formula.expressions)
-        self._batches: deque[tuple[int, list[_Counted]]] = deque()
+        self._batches: deque[tuple[int, Table]] = deque()
+        # The newest batch's operands at each side, since a group's condition may read its id.
+        self._operands: Sequence[dict[s.Syntax, Value]] = ()
+        # The names of the columns of each aggregate. Those of None count the edges.
+        self._terms: dict[s.Aggregate | None, dict[Hashable, str]] = {}
+        self._distinct: dict[s.Aggregate | None, list[str]] = {}
 
     @property
     def memory(self) -> int:
         """The bytes, over the three servers, of the held terms and of sorting their events."""
-        if not self._batches:
-            return 0
-        own = self._batches[-1][1][0]
-        words = sum(map(len, own.terms.values())) + sum(
-            len(k or "1") for k in own.distinct.values()
-        )
-        rows = sum(len(side.counts) for _, sides in self._batches for side in sides)
-        return rows * (900 + 400 * words)
+        return sum(len(rows) * (300 + 300 * len(rows.columns)) for _, rows in self._batches)
 
     def drop_before(self, oldest: int) -> None:
         while self._batches and self._batches[0][0] < oldest:
@@ -76,9 +71,12 @@ class HiddenThreshold:
         """
         if rows := len(accepted[0]):
             sides = [partial(self._counted, columns, *each) for each in enumerate(accepted)]
-            self._batches.append((number, self._backend.lockstep(sides, rows)))
+            tables, self._operands = zip(*self._backend.lockstep(sides, rows), strict=True)
+            self._batches.append((number, stack(tables)))
 
-    def _counted(self, columns: Columns, side: int, accepted: BoolShare) -> _Counted:
+    def _counted(
+        self, columns: Columns, side: int, accepted: BoolShare
+    ) -> tuple[Table, dict[s.Syntax, Value]]:
         backend, formula, rows = self._backend, self.formula, len(accepted)
         secrets = under(f"side{side}", formula.secrets)
         source, target = columns["source"], columns["target"]
@@ -90,92 +88,110 @@ class HiddenThreshold:
         ends = {str(mentioned(x)): source for x in formula.variables if x not in operands}
         on = replace(on, rows=replace(on.rows, ids=known_ids(ends)))
 
-        def terms(aggregate: s.Aggregate | None) -> dict[Hashable, ArithShare]:
+        def terms(aggregate: s.Aggregate | None) -> _Terms:
             if aggregate is None:
                 return {COUNT: backend.to_arith(counts, 64)}
             return {} if aggregate.argument is None else _SUMS.terms(on, aggregate, counts)
 
-        def key(aggregate: s.Aggregate) -> list[BoolShare] | None:
-            if (argument := aggregate.argument) is None or mentioned(argument) in ends:
-                return None
-            [value] = on.values([argument])
-            return sort_key(on.context(aggregate), value) or [counts]
-
         summed = [None, *self._aggregates]
         found = backend.lockstep([partial(terms, each) for each in summed], rows)
-        distinct = {each: key(each) for each in self._aggregates if each.distinct}
-        by_aggregate = dict(zip(summed, found, strict=True))
-        return _Counted(counts, source ^ swap, target ^ swap, operands, by_aggregate, distinct)
+        own: dict[str, Any] = {KEY: source ^ swap, "other": target ^ swap}
 
-    def alerts(self, leaves: BoolShare, vertex_bits: int) -> tuple[BoolShare, list[Value]]:
+        def named(column: Any) -> str:
+            own[name := str(len(own))] = column
+            return name
+
+        for each, sums in zip(summed, found, strict=True):
+            self._terms[each] = {key: named(column) for key, column in sums.items()}
+            if each and each.distinct and each.argument:
+                self._distinct[each] = ["other"]
+                if mentioned(each.argument) not in ends:
+                    words = sort_key(on.context(each), on.values([each.argument])[0])
+                    self._distinct[each] = list(map(named, words))
+        return Table(counts, own), operands
+
+    def alerts(
+        self, sizes: Sizes, indexes: Indexes, leaves: BoolShare, vertex_bits: int
+    ) -> Steps[tuple[BoolShare, list[Value]]]:
         """A flag on each new edge that raises the alert, side after side, and the returned values.
 
         Args:
             leaves: For each held edge in turn, the place in the newest batch of the first edge
                 whose window does not hold it.
 
-        Cost: one sort of twice the held edges, and one more for each DISTINCT. Reveals: nothing.
+        Cost: one sort of twice the held edges, and one more for each DISTINCT. In a long window,
+        only of those that an index finds. Reveals: what `Index.rows_near` does, if that is used.
         """
-        backend, formula = self._backend, self.formula
-        new = self._batches[-1][1]
-        rows, count = len(new[0].counts), len(new) * len(new[0].counts)
-        earlier = [sides for _, sides in self._batches][:-1]
-        held = [*new, *(sides[side] for side in range(self.sides) for sides in earlier)]
-        old = len(leaves) - rows
-        departures = concatenate([leaves[old:].tile(self.sides), leaves[:old].tile(self.sides)])
-        # An edge that leaves at a place is gone before the edge at that place arrives. Edges of
-        # earlier batches arrive before all that.
-        width = leaves.width + 1
-        arrivals = backend.positions(rows, 1, width).shifted_left(1).tile(self.sides)
-        departures = pack([departures, backend.bits(1, 1)])
-        places = concatenate([arrivals.resized(len(departures)), departures])
-        totals, own = self._totals(held, places, vertex_bits, count)
+        backend, newest = self._backend, self._batches[-1][0]
+        tables, start = {}, 0
+        for number, rows in self._batches:
+            own = leaves[start : (start := start + len(rows) // self.sides)].tile(self.sides)
+            tables[number] = rows.adding({"leaves": own})
 
-        # The first half of the rows is the window with each new edge, and the second without it.
+        def held(first: int, end: int) -> Table:
+            chosen = [rows for number, rows in tables.items() if first <= number < end]
+            rows = stack(chosen or [tables[newest].rows(0, 0)])
+            return rows.adding({name: rows[name].field(0, vertex_bits) for name in (KEY, "other")})
+
+        new = held(newest, newest + 1)
+        index = indexes.find(self._number, held, lambda rows: rows, _BYTES_A_ROW)
+        parts = [new, held(index.last + 1 if index else 0, newest)]
+        if index:
+            # The batches that have been dropped left before the first new edge.
+            kept = [rows["leaves"] for number, rows in tables.items() if number <= index.last]
+            gone = leaves.zeros(index.order.size - sum(map(len, kept)))
+            index = index.with_column(backend, "leaves", concatenate([gone, *kept]))
+            what = leakage.THRESHOLD_BLOCKS.format(self._number + 1)
+            parts.append((yield from index.rows_near(sizes, new, what, lambda _: 0)))
+        return self._crossings(new, *self._totals(stack(parts), len(new)))
+
+    def _crossings(self, new: Table, totals: _Terms, own: _Terms) -> tuple[BoolShare, list[Value]]:
+        """The first half of the rows is the window with each new edge, and the second without."""
+        backend, formula, count = self._backend, self.formula, len(new)
         both = {key: concatenate([total, total - own[key]]) for key, total in totals.items()}
+        sides = [*self._operands] * 2
         operands = {
-            part: stacked([side.operands[part] for side in new] * 2, [rows] * 2 * len(new))
-            for part in new[0].operands
+            part: stacked([side[part] for side in sides], [count // self.sides] * len(sides))
+            for part in sides[0]
         }
         on = formula.on(operands, 2 * count)
         steps: list[Any] = [
             partial(_SUMS.finish, on.context(each), each, both) for each in self._aggregates
         ]
-        steps.append(lambda: backend.is_zero_modulo(both[COUNT][count:], width_for(len(places))))
+        steps.append(lambda: backend.is_zero_modulo(both[COUNT][count:], 31))
         *values, empty = backend.lockstep(steps)
         on.rows.values.update(zip(self._aggregates, values, strict=True))
         _, condition, *returned = formula.expressions
         with_it, without = on.holds(s.conjuncts(condition)).blocks(2)
-        counts = concatenate([side.counts for side in new])
-        raised = backend.bit_and(counts, with_it, ~backend.bit_and(without, ~empty))
+        raised = backend.bit_and(new.valid, with_it, ~backend.bit_and(without, ~empty))
         known = {
-            x: v.filled(2 * count).each(lambda c: c[:count]) for x, v in on.rows.values.items()
+            part: value.filled(2 * count).each(lambda column: column[:count])
+            for part, value in on.rows.values.items()
         }
         return raised, formula.on(known, count).values(returned)
 
-    def _totals(
-        self, held: Sequence[_Counted], places: BoolShare, vertex_bits: int, count: int
-    ) -> tuple[dict[Hashable, ArithShare], dict[Hashable, ArithShare]]:
-        """For the first `count` events, the running sums, and what the event itself adds."""
-        backend = self._backend
-        group, other = (
-            concatenate([getattr(each, end) for each in held]).field(0, vertex_bits).tile(2)
-            for end in ("group", "other")
-        )
+    def _totals(self, held: Table, count: int) -> tuple[_Terms, _Terms]:
+        """For the first `count` rows, which are new, the sums when each has arrived, and its own
+        part in them.
+        """
+        backend, group = self._backend, held[KEY].tile(2)
+        # An edge that leaves at a place is gone before the edge at that place arrives. Edges of
+        # earlier batches arrive before all that.
+        departures = pack([held["leaves"], backend.bits(1, 1)])
+        arrivals = backend.positions(count // self.sides, 1, departures.width).shifted_left(1)
+        places = concatenate([arrivals.tile(self.sides).resized(len(held)), departures])
 
-        def events(aggregate: s.Aggregate | None) -> dict[Hashable, ArithShare]:
-            keys = held[0].terms[aggregate]
-            terms = {key: concatenate([h.terms[aggregate][key] for h in held]) for key in keys}
-            signed = {key: concatenate([term, -term]) for key, term in terms.items()}
-            if aggregate is None or not aggregate.distinct:
+        def events(aggregate: s.Aggregate | None) -> _Terms:
+            names = self._terms[aggregate]
+            signed = {key: concatenate([held[name], -held[name]]) for key, name in names.items()}
+            if aggregate not in self._distinct:
                 return signed
-            own = [each.distinct[aggregate] or () for each in held]
-            value = [concatenate(line).tile(2) for line in zip(*own, strict=True)] or [other]
+            value = [word.tile(2) for word in held.get(self._distinct[aggregate])]
             alone = self._alone([group, *value, places], events(None)[COUNT].narrowed())
             return dict(zip(signed, backend.mask(alone, list(signed.values())), strict=True))
 
         steps: list[Any] = [lambda: backend.sort([group, places])[0]]
-        steps += [partial(events, aggregate) for aggregate in held[0].terms]
+        steps += [partial(events, aggregate) for aggregate in self._terms]
         order, *parts = backend.lockstep(steps, len(places))
         terms = {key: column for part in parts for key, column in part.items()}
         running = [column.running() for column in backend.permute(order, list(terms.values()))]

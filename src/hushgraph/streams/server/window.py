@@ -83,12 +83,13 @@ class Window:
         self.batches: deque[_Held] = deque()
         self.backend, self.watch, self.indexes = backend, watch, Indexes(backend)
         self.patterns = hidden_patterns(backend, watch, secrets)
+        formulas = (
+            HiddenFormula.of(backend, form.formula, watch.fields, under(f"threshold{n}", secrets))
+            for n, form in enumerate(watch.thresholds)
+        )
         self.thresholds = [
-            HiddenThreshold(
-                HiddenFormula.of(backend, form.formula, watch.fields, under(name, secrets)),
-                form.sides,
-            )
-            for name, form in ((f"threshold{n}", form) for n, form in enumerate(watch.thresholds))
+            HiddenThreshold(n, formula, watch.thresholds[n].sides)
+            for n, formula in enumerate(formulas)
         ]
         needed = (name for each in self.patterns for name in (*each.failed, *each.carried))
         self._for_conditions = list(dict.fromkeys(needed))
