@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import math
 import random
 from collections import Counter
 
@@ -135,7 +136,8 @@ def test_finbench_among_three_owners_with_its_increments(banks, data, tmp_path):
     rings = sum(
         n * onward.get(c, {}).get(a, 0) for a, b, _ in paid for c, n in onward.get(b, {}).items()
     )
-    assert not any(a == b for a, b, _ in paid)
+    # A ring may not use one loop twice.
+    rings -= sum(own[a] ** 3 - math.perm(own[a], 3) for a, own in onward.items())
     expected = {
         "MATCH (a)-[t:transfer]->(b) RETURN a.accountId, b.accountId, t.amount": paid,
         "MATCH (a)-[:transfer]->(b)-[:transfer]->(c)-[:transfer]->(a) RETURN count(*)": [(rings,)],

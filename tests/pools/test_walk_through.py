@@ -32,7 +32,7 @@ def hold(stack, command):
 
 
 def namespaces(stack):
-    """A namespace for each party, joined by a bridge in one more. The machine's own is untouched."""
+    """A namespace for each party, joined by a bridge in a further one."""
 
     def ip(process, *commands):
         batch = {"input": "\n".join(commands), "text": True, "capture_output": True}
