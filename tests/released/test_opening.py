@@ -79,10 +79,12 @@ def test_the_servers_are_sound_and_remember_what_was_spent(stored, servers, capl
 def test_a_watch_goes_on_from_its_stored_window(stored, servers):
     with (stored / "stream.csv").open("a") as stream:
         stream.write("bo,eve,WIRE,2025-03-03 09:30\n")
-    alerts = hg.watch(
-        stored / "stream.csv", RELAY, window="1h", cluster=servers.owner, name="relay"
-    )
+    owner = hg.connect(servers.owner)
+    assert owner.status()[0].watches["relay"].state == "stopped"
+    options = {"window": "1h", "cluster": owner, "name": "relay", "capacity": 16}
+    alerts = hg.watch(stored / "stream.csv", RELAY, **options)
     assert [alert[:3] for alert in alerts] == [("ann", "bo", "eve")]
+    assert [row[2:4] for row in hg.budget("relay", history=True)] == [("watch", 0.6)]
 
 
 def test_a_release_a_ledger_and_an_index(stored, monkeypatch):

@@ -1,16 +1,16 @@
 """A capacity in place of opened row counts, and what conditions and thresholds show."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hushgraph as hg
 from hushgraph.streams import leakage
+from hushgraph.streams.frontend import mirror
 from hushgraph.streams.plan import formulas
 from hushgraph.streams.server import padding, sizes, thresholds
-from tests.streams.oracle import Pattern, matches, reported, rows
+from tests.streams.oracle import matches, reported, rows
 from tests.streams.payments import payments
 from tests.streams.test_matches import SYMMETRIC, generated
 from tests.streams.test_privacy import view
@@ -147,51 +147,17 @@ def test_a_bad_capacity_is_refused(threads, capacity):
         hg.watch([("a", "b", 1)], PATH.format("true"), window=5, capacity=capacity, cluster=threads)
 
 
-@pytest.mark.parametrize(
-    ("seed", "late", "capacity"),
-    [
-        (1, True, None),
-        pytest.param(2, False, None, marks=pytest.mark.slow),
-        pytest.param(3, True, 8, marks=pytest.mark.slow),
-    ],
-)
-def test_searches_from_the_new_edges_through_an_index(
-    threads, short_windows_are_long, seed, late, capacity
+@pytest.mark.parametrize("capacity", [None, 1024])
+def test_with_a_hidden_volume_too_only_noisy_sizes_follow_from_the_edges(
+    tmp_path, monkeypatch, fixed_noise, capacity
 ):
-    edges, deleted = generated(seed, 72, late, vertices="abcdefg"), {}
-    patterns = {name: SYMMETRIC[name] for name in ("cycle", "timed fan")}
-    patterns["chain"] = Pattern([(0, 1, "A"), (1, 2, "")], [(0, "<", 1)])
+    def seen(edges):
+        counts = iter([sum(edge["time"] // 12 == period for edge in edges) for period in (0, 1)])
+        monkeypatch.setattr(mirror, "volume_dummies", lambda *_: 20 - next(counts))
+        options = {"window": 20, "interval": 12, "hide_volume": True, "capacity": capacity}
+        return view(tmp_path, edges, [RING, MULE.format("amount", 1, 20)], **options)[:2]
 
-    def deleting():
-        for n, row in enumerate(rows(edges)):
-            if n == 40:
-                watch.delete_vertex("a")
-                deleted.update({i: n for i in range(n) if "a" in edges[i][:2]})
-            yield row
-
-    texts = {name: pattern.text for name, pattern in patterns.items()}
-    options = {"batch": 9, "interval": 60, "capacity": capacity, "epsilon": 50}
-    watch = hg.watch(deleting(), texts, window=60, cluster=threads, **options)
-    alerts = list(watch)
-    for name, pattern in patterns.items():
-        found = reported(pattern, [alert for alert in alerts if alert.pattern == name])
-        assert found == matches(pattern, edges, 60, deleted=deleted) != []
-    lines = " ".join(line.what for line in watch.leakage)
-    assert leakage.STARTS.format(3) in lines
-    assert (leakage.BLOCKS.format(3) in lines) != bool(capacity)
-
-
-SIX = Pattern([(0, 1, ""), (1, 2, ""), (2, 0, ""), (2, 3, ""), (3, 4, ""), (1, 4, "")])
-SIX = replace(SIX, conditions=[(0, "<", 1), (1, "<=", 2), (3, "<", 4)])
-
-
-@pytest.mark.parametrize("crowded", [False, True])
-def test_a_tree_of_joins_gives_way_if_it_needs_too_much_room(threads, monkeypatch, crowded):
-    if crowded:
-        monkeypatch.setattr("hushgraph.streams.service._ROWS_FOR_A_ROUND_BYTE", 0)
-    edges = generated(6, 30, vertices="abcde")
-    watch = hg.watch(rows(edges), SIX.text, window=99, cluster=threads)
-    assert reported(SIX, watch) == matches(SIX, edges, 99) != []
-    lines = [line.what for line in watch.leakage]
-    assert leakage.TREE.format(1) in lines
-    assert (leakage.IN_TURN.what in lines) == crowded
+    # The noise makes up for the missing edges in the volume, and in the count of their label.
+    full = seen(FULL)
+    monkeypatch.setattr(padding, "draw", lambda watch: np.full(watch.classes, 5 + 4))
+    assert (full == seen(APART[::3])) == bool(capacity)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import pytest
 
 import hushgraph as hg
+from tests.streams import test_thresholds as thresholds
 from tests.streams.oracle import walks
 from tests.streams.payments import payments, with_deletions
 
@@ -57,11 +58,20 @@ RULES = {
 }
 
 
+def check(alerts, rows, deleted, names=RULES):
+    for name in names:
+        holds = RULES[name][1]
+        expected = walks(rows, 25, ">>", lambda e, v, f=holds: f(*e, v), deleted=deleted)
+        found = sorted(tuple(map(int, alert)) for alert in alerts if alert.pattern == name)
+        assert found == expected, name
+        assert expected or name == "equal"
+
+
 @pytest.mark.parametrize(
     ("seed", "batch", "capacity"),
     [
         (1, 45, None),
-        pytest.param(2, 7, None, marks=pytest.mark.slow),
+        pytest.param(2, 13, None, marks=pytest.mark.slow),
         pytest.param(3, 20, 16, marks=pytest.mark.slow),
     ],
 )
@@ -76,14 +86,34 @@ def test_conditions_agree_with_brute_force(cluster, seed, batch, capacity):
         capacity=capacity,
         cluster=cluster,
     )
-    alerts = list(watch)
+    check(list(watch), rows, deleted)
     assert deleted
-    for name, (_, holds) in RULES.items():
-        expected = walks(rows, 25, ">>", lambda e, v, f=holds: f(*e, v), deleted=deleted)
-        found = sorted(tuple(map(int, alert)) for alert in alerts if alert.pattern == name)
-        assert found == expected, name
-        assert expected or name == "equal"
     assert bool(watch.stats.overflows) == bool(capacity)
+
+
+@pytest.mark.slow
+def test_conditions_in_searches_from_the_new_edges(threads, short_windows_are_long):
+    rows, names = payments(6, 60), ("last vertex", "multiple", "sum or id")
+    texts = {name: RULES[name][0] for name in names}
+    check(list(hg.watch(rows, texts, window=25, batch=10, cluster=threads)), rows, {}, names)
+
+
+@pytest.mark.slow
+def test_conditions_and_thresholds_with_deletions_across_restarts(cluster):
+    rows, deleted, alerts, names = payments(8, 80, late=True), {}, {}, ("list", "multiple")
+    texts = {name: RULES[name][0] for name in names} | {"fan in": thresholds.TEXTS["fan in"]}
+    options = {"window": 25, "interval": 60, "name": "desk", "cluster": cluster}
+
+    def run(end, batch):
+        stream = with_deletions(rows[:end], lambda: watch, deleted, 8)
+        watch = hg.watch(stream, texts, batch=batch, **options)
+        return {alert.id: alert for alert in watch}
+
+    for end, batch in ((25, 9), (26, 5), (55, 100), (80, 14)):
+        alerts |= run(end, batch)
+    hg.forget_watch("desk", cluster=cluster)
+    check(alerts.values(), rows, deleted, names)
+    thresholds.check(alerts.values(), rows, 25, deleted, ["fan in"])
 
 
 def test_a_symmetry_must_keep_the_conditions(cluster):

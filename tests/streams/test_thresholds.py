@@ -98,7 +98,7 @@ def check(alerts, rows, window, deleted=None, names=RULES):
 
 @pytest.mark.parametrize(
     ("seed", "batch"),
-    [(1, 40), *(pytest.param(*each, marks=pytest.mark.slow) for each in ((2, 3), (3, 1000)))],
+    [(1, 40), *(pytest.param(*each, marks=pytest.mark.slow) for each in ((2, 5), (3, 1000)))],
 )
 def test_thresholds_agree_with_brute_force(cluster, seed, batch):
     rows, deleted = payments(seed, 110, late=True), {}

@@ -24,7 +24,7 @@ from hushgraph.streams.plan.pattern import StreamPattern
 from hushgraph.streams.plan.syntax import Cell, VertexId
 from hushgraph.values import codes
 from hushgraph.values.constants import decode_numerals
-from hushgraph.values.value import DURATION, Kind
+from hushgraph.values.value import DURATION, INTEGER, Kind
 
 _Reader = Callable[[Sequence[StreamEdge]], Any]
 
@@ -206,5 +206,7 @@ def _decoded(
 def _exact(kind: Kind, units: int) -> int | Decimal | timedelta:
     if kind == DURATION:
         return timedelta(microseconds=units)
+    if kind == INTEGER:
+        return units
     whole, rest = divmod(units, 10**kind.scale)
-    return Decimal(f"{Decimal(f'{units}e-{kind.scale}'):f}".rstrip("0")) if rest else whole
+    return Decimal(f"{Decimal(f'{units}e-{kind.scale}'):f}".rstrip("0") if rest else whole)

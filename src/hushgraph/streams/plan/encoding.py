@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from hushgraph.streams.plan.symmetry import without_repeats
 from hushgraph.streams.plan.syntax import Cell, read_clauses
 from hushgraph.streams.plan.thresholds import Threshold, threshold_for
 from hushgraph.streams.plan.trial import Forms, try_condition, try_threshold
+
+_TYPES = {"integer": int, "decimal": Decimal, "float": float, "boolean": bool}
 
 
 class Rule(NamedTuple):
@@ -113,9 +116,11 @@ class WatchPlan:
                 is_time = isinstance(item, Cell) and item.column == "time"
                 if isinstance(item, s.Offset) or (is_time and not dated):
                     types[name] = int
-        for threshold in self.thresholds:
+        for threshold, forms in zip(self.thresholds, self.returned_forms, strict=True):
             columns = zip(self.rules[threshold.rule].columns, threshold.returned, strict=True)
-            types |= {name: int for name, place in columns if place is not None}
+            for name, place in columns:
+                for kind, _ in forms[place] if place is not None else ():
+                    types[name] = _TYPES.get(kind.type, str)
         return types
 
     def condition_forms(self) -> list[ConditionForm]:
