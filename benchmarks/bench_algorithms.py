@@ -23,7 +23,7 @@ from hushgraph.api.query import prepare_upload, query_on
 from hushgraph.core.text import format_bytes
 
 ACCOUNTS, TRANSFERS = 100_000, 1_000_000
-# TNO's protocol decrypts every account's score, so this is what it can finish in minutes.
+# TNO's protocol finishes this in about a minute.
 PEER_ACCOUNTS, PEER_TRANSFERS = 300, 3_000
 TNO = Path.home() / ".cache" / "hushgraph" / "venv-tno"
 TNO_PACKAGES = (
@@ -218,7 +218,9 @@ def beside_tno():
     bank = Bank(PEER_ACCOUNTS, PEER_TRANSFERS, all_are_paid=True)
     if not (peer := run_tno(bank)):
         return
-    bank.check_risk(np.array(peer["scores"]))
+    # The peer computes with eight decimal places.
+    expected = risk_of(bank.flagged, bank.sources, bank.targets, bank.amounts)
+    assert np.allclose(peer["scores"], expected, rtol=1e-4, atol=1e-7)
     with hosted(bank, "shares") as ask:
         own = measure(ask, RISK, bank.check_risk)
     yield Figure(

@@ -7,7 +7,7 @@ import pytest
 from tests.algorithms.oracle import call, partition
 from tests.queries.support.graphs import edges, graph, nodes
 
-WAYS = ["dir", "undir"]
+WAYS = ["dir", pytest.param("undir", marks=pytest.mark.slow)]
 EXAMPLES = [("directed", 1), ("undirected", 2)]
 
 
@@ -49,7 +49,9 @@ def compare(result, path):
         assert found == pytest.approx(expected, rel=1e-4)
 
 
-@pytest.mark.parametrize(("way", "iterations"), [("dir", 14), ("undir", 26)])
+@pytest.mark.parametrize(
+    ("way", "iterations"), [("dir", 14), pytest.param("undir", 26, marks=pytest.mark.slow)]
+)
 def test_pagerank(ask, folder, way, iterations):
     found = ask(from_lists(folder / f"pr/{way}-input"), call("pagerank", iterations=iterations))
     compare(found, folder / f"pr/{way}-output")
