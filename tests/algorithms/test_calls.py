@@ -148,6 +148,7 @@ def test_a_long_run_is_cancelled_and_the_next_query_runs(ask):
     assert len(ask(stored, call("pagerank", iterations=1)).rows) == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [

@@ -7,7 +7,7 @@ from benchmarks.three_banks import ThreeBanks, pool_of
 from tests.algorithms.oracle import call, check_call, partition
 from tests.algorithms.test_results import CALLS, PAYMENTS
 
-ASKED = [*CALLS[1::2], CALLS[0], ("distances", {"start": "flagged", "iterations": 8})]
+ASKED = [*CALLS[1::2], CALLS[0], CALLS[8]]
 
 
 def parts_of(payments):
