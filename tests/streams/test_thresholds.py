@@ -8,6 +8,7 @@ import pytest
 import hushgraph as hg
 from tests.streams.oracle import crossings
 from tests.streams.payments import payments, with_deletions
+from tests.support.cluster import wait_until
 
 MULE = (
     "MATCH (s)-[p:PAY]->(m) WITH m, count(DISTINCT s) AS payers, sum(p.amount) AS total "
@@ -151,3 +152,20 @@ def test_a_deletion_that_the_servers_cannot_count_is_refused(threads):
     watch = hg.watch(rows, MULE, window=9, cluster=threads)
     with watch, pytest.raises(hg.InputError, match="inside the stream's own generator"):
         watch.delete_vertex("a")
+
+
+def test_a_batch_of_nothing_but_a_deletion(threads):
+    def stream():
+        yield from rows[:2]
+        watch.delete_edge("a", "m")
+        wait_until(lambda: len(threads.answers) == 4)
+        yield from rows[2:]
+
+    rows = [{"source": s, "target": "m", "time": n, "x": "y"} for n, s in enumerate("abcd")]
+    texts = [
+        "MATCH (s)-[p]->(m) WHERE p.x = 'y' WITH m, count(*) AS n WHERE n = 3 RETURN m, n",
+        "MATCH (s)-[p]->(m) WHERE p.time + 1 > 3 AND p.x <> '' RETURN s",
+    ]
+    watch = hg.watch(stream(), texts, window=9, batch=1, name="w", cluster=threads)
+    found = [(result.stats.edges, len(result)) for result in watch.batches()]
+    assert found == [(1, 0), (1, 0), (0, 0), (1, 0), (1, 2)]

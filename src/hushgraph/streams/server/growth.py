@@ -22,6 +22,8 @@ from hushgraph.streams.server.window import Snapshot
 _CHECKED_AT_ONCE = 1 << 18
 # What each server sends for a row that goes into a join.
 _BYTES_A_ROW = 250
+# So many rows are quicker to send to the front end than to compact.
+_SENT_AS_IT_IS = 4096
 
 
 class Growth:
@@ -137,6 +139,8 @@ class Growth:
                 f"{name}{edge}" for name in ("serial", *self._pattern.carried) for edge in edges
             ]
             joined = keep(backend, joined.only(kept), ~joined["old"])
+            if len(joined) <= _SENT_AS_IT_IS and not self._pattern.between:
+                return joined
         return (yield from sizes.shrunk(joined, leakage.PASSED.format(number), memory))
 
     def _key(self, table: Table, edges: range, selector: str) -> BoolShare:
