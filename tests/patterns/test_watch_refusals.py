@@ -18,7 +18,7 @@ EDGE = "MATCH (a)-[p]->(b)"
         (f"UNWIND [1] AS x {EDGE} RETURN a", "UNWIND"),
         (f"{EDGE} RETURN a UNION {EDGE} RETURN a", "UNION"),
         (f"{EDGE} MATCH (b)-->() RETURN a", "a second MATCH"),
-        ("MATCH p = (a)-->(b) RETURN a", "a named path"),
+        ("MATCH p = (a)-->(b) RETURN p", "returning p"),
         ("MATCH shortestPath((a)-->(b)) RETURN a", "shortestPath()"),
         ("MATCH (a)-[*]->(b) RETURN a", "a path of any length, or of none,"),
         (f"{EDGE} WHERE NOT (b)-->(a) RETURN a", "a pattern as a condition"),

@@ -170,6 +170,16 @@ def test_undirected_edges_and_ranges(cluster):
     assert found("large") == expected(">", [2, 3], large)
 
 
+def test_a_named_path_gives_the_vertices_within_a_range(threads):
+    edges = [("a", "b", 1), ("b", "c", 2), ("c", "d", 3), ("d", "e", 4)]
+    text = (
+        "MATCH path = ({id: 'a'})-[r*2..4]->() WHERE none(n IN nodes(path) WHERE n.id = 'e') "
+        "RETURN nodes(path), length(path), r[2].time"
+    )
+    alerts = list(hg.watch(edges, text, window=9, cluster=threads))
+    assert alerts == [(["a", "b", "c"], 2, None), (["a", "b", "c", "d"], 3, 3)]
+
+
 LONG = "an account whose name goes on for far more than sixty-four bytes, number "
 TRANSFERS = f"""\
 from;to;booked;amount;memo;urgent;due;n

@@ -174,7 +174,7 @@ def _reader(plan: WatchPlan, pattern: StreamPattern, item: s.Expression) -> _Rea
         case Cell(edge, column):
             place = plan.edge_columns.index(column)
             return lambda edges: edges[edge].values[place] or None
-    assert isinstance(item, s.Offset)
+    assert isinstance(item, s.Offset | s.Literal)
     return partial(_known, item.value)
 
 

@@ -15,6 +15,7 @@ from hushgraph.patterns.errors import invalid, unsupported
 from hushgraph.streams.messages import MOST_EDGES
 from hushgraph.streams.plan.syntax import Cell, Names, VertexId, Whole, refuse_wholes, renumbered
 from hushgraph.streams.plan.timing import Timing
+from hushgraph.values.syntax import PathOf
 
 # The labels that a vertex or an edge accepts, or None if it accepts any.
 Labels = frozenset[str] | None
@@ -107,7 +108,7 @@ def returned(item: s.ReturnItem, names: Names) -> s.Expression:
         match part:
             case Whole(int(vertex)):
                 return VertexId(vertex)
-            case Cell() | VertexId() | s.Offset():
+            case Cell() | VertexId() | s.Offset() | s.Literal(None):
                 return part
             case s.ListOf(items):
                 return s.ListOf(tuple(map(checked, items)))
@@ -176,8 +177,9 @@ class _Graph:
 
     def add(self, path: s.Path, directions: Iterator[tuple[bool, ...]]) -> None:
         nodes = [self._vertex(node) for node in path.nodes]
+        steps = [self._variable(nodes[0])]
         for left, link, right in zip(nodes, path.relationships, nodes[1:], strict=False):
-            way, own = next(directions), list[s.Expression]()
+            way, start = next(directions), len(steps)
             inner = [self._vertex(s.NodePattern(None)) for _ in way[1:]]
             self.inner += inner
             for ends, forward in zip(pairwise([left, *inner, right]), way, strict=True):
@@ -186,9 +188,14 @@ class _Graph:
                 source, target = ends if forward else ends[::-1]
                 self.edges.append(PatternEdge(source, target, frozenset(link.types) or None))
                 self._add_entries(name, link.properties)
-                own.append(s.Variable(name, position=link.position))
+                steps += [s.Variable(name, position=link.position), self._variable(ends[1])]
             if link.hops and link.variable:
-                self.ranges[link.variable] = s.ListOf(tuple(own))
+                self.ranges[link.variable] = s.ListOf(tuple(steps[start::2]))
+        if path.variable:
+            self.ranges[path.variable] = PathOf(tuple(steps))
+
+    def _variable(self, vertex: int) -> s.Expression:
+        return s.Variable(list(self.vertex_named)[vertex])
 
     def _vertex(self, node: s.NodePattern) -> int:
         name = node.variable or f" vertex {len(self.vertices)}"

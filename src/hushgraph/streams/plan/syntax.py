@@ -92,8 +92,6 @@ def _construct_name(part: s.Syntax) -> str | None:
             return "WITH with no aggregate"
         case s.Path(shortest=True):
             return "shortestPath()"
-        case s.Path(variable=str()):
-            return "a named path"
         case s.Call("labels" | "keys" | "properties" | "startnode" | "endnode" as function):
             return f"{function}()"
     return _CONSTRUCTS.get(type(part))
@@ -101,7 +99,7 @@ def _construct_name(part: s.Syntax) -> str | None:
 
 @dataclass(frozen=True)
 class Names:
-    """What the variables of a pattern stand for. A range is the list of its edges' variables."""
+    """What the variables of a pattern stand for. `ranges` has ranges and paths written out."""
 
     vertices: Mapping[str, int]
     edges: Mapping[str, int]
@@ -120,6 +118,10 @@ class Names:
                 return self._leaf(s.Member(owner, key, position=at))
             case s.Member(s.Variable(name), key):
                 return self._leaf(own_key := s.Property(name, key, position=at)) or own_key
+            case s.Member(s.Subscript(s.ListOf(items), s.Offset(place))) if not (
+                -len(items) <= place < len(items)
+            ):
+                return s.Literal(None, position=at)
             case s.Member(owner, key) if f".{key.lower()}" in FUNCTIONS:
                 return s.Call(f".{key.lower()}", (s.rewrite(owner, self._leaf),), position=at)
             case s.Member() | Let():
