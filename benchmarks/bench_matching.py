@@ -17,6 +17,7 @@ from hushgraph.matching import planner
 from hushgraph.matching.bounds import Bounds
 from hushgraph.patterns import parse_pattern
 from hushgraph.plans import partitions
+from hushgraph.plans.cuts import cuts
 from hushgraph.plans.estimates import estimate
 from hushgraph.privacy.synopses import Synopses
 from tests.matching.oracle import true_count
@@ -88,7 +89,7 @@ def projection(sample, measured):
     estimates = list(map(estimate, plans(1)))
     whole = min(estimates, key=lambda option: option.cost.seconds)
     plan = plans(100)[estimates.index(whole)]
-    [pipelines] = partitions.cuts(plan).values()
+    [pipelines] = cuts(plan).values()
     large = estimate(partitions.partitioned(plan, pipelines, workers)).cost
     # The measured time is that of three servers on two cores. A worker has a core to itself.
     seconds = large.seconds * measured / whole.cost.seconds * 2 / 3 / workers

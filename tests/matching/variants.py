@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from hushgraph.plans import partitions
+from hushgraph.plans.cuts import cuts
 
 
 def partitioned(plan):
-    for pipelines in partitions.cuts(plan).values():
+    for pipelines in cuts(plan).values():
         yield partitions.partitioned(plan, pipelines, 3)
 
 

@@ -12,6 +12,7 @@ from hushgraph.backends.enclave import EnclaveBackend
 from hushgraph.matching import planner as _matching_nodes  # noqa: F401
 from hushgraph.plans import partitions
 from hushgraph.plans.admission import Admission
+from hushgraph.plans.cuts import cuts
 from hushgraph.plans.estimates import estimate
 from hushgraph.plans.plan import Node, Plan, rewrite, walk
 from hushgraph.plans.running import Run
@@ -99,7 +100,7 @@ def cut_at(monkeypatch, place):
 
     def choose(admission, candidates):
         plan = candidates[-1]
-        if options := list(partitions.cuts(plan).values()):
+        if options := list(cuts(plan).values()):
             plan = partitions.partitioned(plan, options[place % len(options)], 3)
             was_cut.append(plan)
         return admission.estimate(plan)

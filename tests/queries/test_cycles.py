@@ -10,6 +10,7 @@ import pytest
 import hushgraph as hg
 from hushgraph.plans import partitions
 from hushgraph.plans.admission import Admission
+from hushgraph.plans.cuts import all_cuts_at_once, cuts
 from hushgraph.storage import bounds
 from tests.queries.support.answers import check_answer
 from tests.queries.support.graphs import edges, graph, network, nodes
@@ -72,8 +73,8 @@ def cut_up(monkeypatch, count, place=0):
 
     def choose(admission, candidates):
         plan = candidates[-1]
-        if found := partitions.cuts(plan):
-            together = partitions.all_cuts_at_once(found)
+        if found := cuts(plan):
+            together = all_cuts_at_once(found)
             was_cut.append(together or list(found.values())[place])
             plan = partitions.partitioned(plan, was_cut[-1], count)
         return admission.estimate(plan)

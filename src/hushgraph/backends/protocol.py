@@ -83,6 +83,7 @@ class Backend(ABC):
         self.tuning = Tuning(delay)
         self._report: list[Leak] = []
         self._checks: dict[str, BoolShare] = {}
+        self._postponed: list[tuple[BoolShare, str]] | None = None
 
     @property
     def checks(self) -> dict[str, BoolShare]:
@@ -115,6 +116,24 @@ class Backend(ABC):
         if len(branches) < 2 or rows > self.tuning.lockstep_rows:
             return [branch() for branch in branches]
         return self._in_lockstep(branches, after)
+
+    def side_by_side(self, branches: Sequence[Callable[[], T]]) -> list[T]:
+        """`lockstep` for long branches that reveal nothing, however many rows they have.
+
+        Their checks are made when all have ended, so that none waits for the branches before it.
+        """
+        if len(branches) < 2:
+            return [branch() for branch in branches]
+        self._wait_for_turn()
+        postponed: list[tuple[BoolShare, str]] = []
+        self._postponed = postponed
+        try:
+            results = self._in_lockstep(branches, lambda _: ())
+        finally:
+            self._postponed = None
+        for flag, otherwise in postponed:
+            self.require(flag, otherwise)
+        return results
 
     def both(self, first: Callable[[], T], second: Callable[[], U], rows: int) -> tuple[T, U]:
         """`lockstep` for two branches whose results are of different types."""
@@ -375,6 +394,9 @@ class Backend(ABC):
         the first failure in time is kept. The steps after it run on tables that were cut short, so
         a later one would tell the client of rows that are in no answer.
         """
+        if self._postponed is not None:
+            self._postponed.append((flag, otherwise))
+            return
         if otherwise in self.checks:
             flag = concatenate([self.checks[otherwise], flag])
         if len(flag) > 1:

@@ -47,6 +47,10 @@ class Groups:
         onward = backend.permute(self.starts, onward, len(self.valid))
         return [total.minus(total.shifted(-1)) for total in backend.mask(self.valid, onward)]
 
+    def totals(self, backend: Backend, column: AnyColumn) -> AnyColumn:
+        """For each real row, the sum of its group. Null rows must hold zeros."""
+        return self.spread(backend, self.sums(backend, [column]))[0]
+
     def spread(self, backend: Backend, columns: Sequence[AnyColumn]) -> list[AnyColumn]:
         """Give each real row the values of its group."""
         steps = backend.mask(self.valid, [column.differences() for column in columns])

@@ -12,18 +12,22 @@ from hushgraph.core.errors import RefusedError
 from hushgraph.operators.expand import MOST_ROWS
 from hushgraph.operators.table import Table
 from hushgraph.plans import partitions
+from hushgraph.plans.cuts import Pipeline, all_cuts_at_once, cuts
 from hushgraph.plans.estimates import Estimate, estimate
-from hushgraph.plans.partitions import InPartitions, Pipeline
-from hushgraph.plans.plan import Plan, walk
+from hushgraph.plans.nodes.merging import KEPT_FITS
+from hushgraph.plans.partitions import InPartitions
+from hushgraph.plans.plan import Node, Plan, rewrite, walk
 from hushgraph.plans.running import Run
-from hushgraph.plans.sizes import AGAIN, Guard
+from hushgraph.plans.sizes import AGAIN, Guard, NotInPartitionsError
 
 # Above this a plan is partitioned even if it would fit, unless that makes it much slower.
 _COMFORTABLE_BYTES = 2_500_000_000
 _SLOWDOWN_ACCEPTED = 1.25
 # Most opened sizes are below this, so that one estimate does for the whole job.
 _USUAL_ROWS = 100_000
-_SLICES = (2, 3, 5, 8, 16, 32, 64)
+# More partitions are not tried once they leave more than this share of the memory.
+_LEAST_GAIN = 0.995
+_MOST_TOGETHER = 32
 # So few rows are never what passes a memory limit, and so many show how the cost grows.
 _FEW_ROWS, _SAMPLE_ROWS = 4096, 1 << 22
 
@@ -92,6 +96,10 @@ class Admission:
             if option.cost.seconds > min([MOST_SECONDS, *(each.cost.seconds for each in fitting)]):
                 break
             fitting += self._fitted(option)
+        if not fitting and not reveal:
+            hopeful = [each for each in whole if each.cost.seconds <= MOST_SECONDS]
+            cut = self._in_partitions([self.estimate(each.plan) for each in hopeful], ())
+            fitting += filter(None, [cut])
         if not fitting:
             return min(whole, key=lambda o: (o.cost.seconds > MOST_SECONDS, o.cost.memory))
         return self._in_lockstep(min(fitting, key=lambda option: option.cost.seconds))
@@ -101,14 +109,18 @@ class Admission:
     ) -> Iterator[tuple[list[Pipeline], int, Estimate]]:
         """For each place where a plan can be cut, few partitions that fit, and their estimate.
 
-        With `several`, it is also cut in all the places that it can be at once.
+        With `several`, it is also cut in all the places that it can be at once. Without, which is
+        for workers, rows that a LIMIT leaves out are not kept.
         """
-        found = partitions.cuts(whole.plan)
-        together = partitions.all_cuts_at_once(found) if several else []
+        found = cuts(whole.plan)
+        together = all_cuts_at_once(found) if several else []
         for pipelines in filter(None, [*found.values(), together]):
+            limited = not several and all(each.is_limited for each in pipelines)
             # There should be room for the sizes that are still to be opened, if there can be.
             for assumed in dict.fromkeys([_USUAL_ROWS * bool(whole.plan.openings), 0]):
-                if fewest := self._fewest_partitions(whole, pipelines, room, opened, assumed):
+                if fewest := self._fewest_partitions(
+                    whole, pipelines, room, opened, assumed, limited
+                ):
                     yield pipelines, *fewest
                     break
 
@@ -119,13 +131,14 @@ class Admission:
         room: int,
         opened: Sequence[int],
         assumed: int,
+        may_overflow: bool,
     ) -> tuple[int, Estimate] | None:
         tables = (whole.nodes[each.steps[0].inputs["input"]] for each in pipelines)
-        rows, count, before = max(table.rows or 0 for table in tables), 2, inf
+        rows, count, before = max(table.length for table in tables), 2, inf
         while count <= rows:
-            option = self.estimate(
-                partitions.partitioned(whole.plan, pipelines, count), opened, assumed
-            )
+            plan = partitions.partitioned(whole.plan, pipelines, count, 0, may_overflow)
+            if (option := self.attempt(plan, opened, assumed)) is None:
+                break
             if option.cost.memory <= room:
                 return count, option
             first = next(n for n in walk(option.plan.root) if isinstance(n, InPartitions))
@@ -136,8 +149,10 @@ class Admission:
             count = min(rows, ceil(count * max(1.2, 0.8 * excess)))
         return None
 
-    def guard(self, chosen: Estimate) -> Guard:
+    def guard(self, chosen: Estimate, known: Sequence[int] = ()) -> Guard:
         """What checks a plan again on any opened size that it has not ample room for.
+
+        The plan was chosen for the `known` sizes, so those need no check.
 
         A somewhat smaller size can need more memory, since short steps run side by side.
         """
@@ -145,14 +160,15 @@ class Admission:
         def ample(estimate: Estimate) -> int:
             return estimate.assumed if 2 * estimate.cost.memory <= self.limit else 0
 
-        allowed = ample(chosen)
+        allowed = 0 if known else ample(chosen)
 
         def check(opened: Sequence[int]) -> int:
             nonlocal allowed
             if opened[-1] > MOST_ROWS:
                 problem = f"{self.what} would list more than {MOST_ROWS:,} rows."
                 raise RefusedError(f"{problem}\n{self.less_work(True)}")
-            if opened[-1] > allowed or opened[-1] == AGAIN:
+            is_known = list(opened) == list(known[: len(opened)])
+            if not is_known and (opened[-1] > allowed or opened[-1] == AGAIN):
                 expected = self._roomy(chosen.plan, opened)
                 self.check(expected.cost, opened=True)
                 allowed = ample(expected)
@@ -161,25 +177,68 @@ class Admission:
         return check
 
     def smaller(
-        self, refused: Estimate, opened: Sequence[int], sliced: Callable[[int], Plan]
+        self, refused: Estimate, opened: Sequence[int], plans: Callable[[], Sequence[Plan]]
     ) -> Estimate | None:
         """If the `opened` sizes need too much memory, a plan that fits them, to start again with.
 
-        `sliced` gives the plan uncut, with the matches of its trees listed in so many slices.
+        `plans` gives the ways to do the job, uncut.
         """
         if not opened or not 0 < opened[-1] <= MOST_ROWS:
             return None
         if self.estimate(refused.plan, opened).cost.memory <= self.limit:
             return None
-        options = [cut for *_, cut in self.cut_to(self.estimate(sliced(1)), self.limit, opened)]
-        memory = inf
-        for count in _SLICES:
-            options.append(option := self.estimate(sliced(count), opened))
-            if not self.limit < option.cost.memory < memory:
-                break
-            memory = option.cost.memory
-        allowed = (option for option in options if self.allows(option.cost))
-        return min(allowed, key=lambda option: option.cost.seconds, default=None)
+        if best := self._in_partitions([self.estimate(plan, opened) for plan in plans()], opened):
+            self.check(best.cost, opened=True)
+        return best and self._in_lockstep(best, opened)
+
+    def _in_partitions(self, wholes: Sequence[Estimate], opened: Sequence[int]) -> Estimate | None:
+        """The quickest way to cut one of these plans to fit. One that may overflow comes last."""
+        for may_overflow in (False, True):
+            options = (self._cut_where_needed(each, opened, may_overflow) for each in wholes)
+            if found := [option for each in options for option in each]:
+                return min(found, key=lambda option: option.cost.seconds)
+        return None
+
+    def _cut_where_needed(
+        self, whole: Estimate, opened: Sequence[int], may_overflow: bool
+    ) -> Iterator[Estimate]:
+        """Cut a plan where it first passes the limit, and again wherever it then does."""
+        if whole.cost.memory <= self.limit:
+            yield whole
+            return
+        first = self._first_too_large(whole)
+        for pipelines in cuts(whole.plan).values():
+            if not any(first in each.covers for each in pipelines):
+                continue
+            source = whole.nodes[pipelines[0].steps[0].inputs["input"]]
+            count, least = 2, inf
+            while count <= source.length:
+                plan = partitions.partitioned(whole.plan, pipelines, count, 0, may_overflow)
+                if (option := self.attempt(plan, opened)) is None:
+                    break
+                if found := [*self._cut_where_needed(option, opened, may_overflow)]:
+                    yield from found
+                    break
+                floor, memory = source.memory_after, option.cost.memory
+                if floor >= self.limit or memory > _LEAST_GAIN * least:
+                    break
+                excess, least = (memory - floor) / (self.limit - floor), memory
+                count = ceil(count * max(1.3, min(excess, 16)))
+
+    def _first_too_large(self, option: Estimate) -> Node | None:
+        large = (n for n in walk(option.plan.root) if option.nodes[n].memory_after > self.limit)
+        return next(large, None)
+
+    def attempt(self, plan: Plan, opened: Sequence[int], assumed: int = 0) -> Estimate | None:
+        """The estimate of a plan in partitions, unless it cannot run in them.
+
+        An analyst's query may not fail on a size that is neither opened nor that of its answer.
+        """
+        try:
+            option = self.estimate(plan, opened, assumed)
+        except NotInPartitionsError:
+            return None
+        return option if self.owner or KEPT_FITS not in option.leakage else None
 
     def in_random_slices(self, run: Run, sample: Callable[[int], Plan]) -> Iterator[Any]:
         """The results of a plan that reveals its sizes, in as many slices as it takes to fit.
@@ -220,17 +279,40 @@ class Admission:
             roomy if self.allows(roomy.cost) or not plan.openings else self.estimate(plan, opened)
         )
 
-    def _in_lockstep(self, chosen: Estimate) -> Estimate:
-        """Between distant servers, a plan's nodes share their rounds if memory is plentiful."""
-        if not self.delay or any(isinstance(n, InPartitions) for n in walk(chosen.plan.root)):
-            return chosen
+    def _in_lockstep(self, chosen: Estimate, opened: Sequence[int] = ()) -> Estimate:
+        """Between distant servers, partitions share their rounds as far as memory allows.
+
+        The nodes of a plan with no partitions do if memory is plentiful.
+        """
         # An index that is not stored is built by its first reader, and two must not both be first.
         scope = chosen.plan.scope
-        if scope and not (scope.one_hop and all(table.indexed for table in scope.schema.edges)):
+        indexed = not scope or (scope.one_hop and all(x.indexed for x in scope.schema.edges))
+        if not (self.delay and indexed):
             return chosen
-        option = self.estimate(replace(chosen.plan, in_lockstep=True), assumed=chosen.assumed)
+        if cut := [node for node in walk(chosen.plan.root) if isinstance(node, InPartitions)]:
+            for index in range(len(cut)):
+                chosen = self._together(chosen, index, opened)
+            return chosen
+        option = self.estimate(replace(chosen.plan, in_lockstep=True), opened, chosen.assumed)
         pays = option.cost.rounds < chosen.cost.rounds and option.cost.memory <= self.limit // 2
         return option if pays else chosen
+
+    def _together(self, chosen: Estimate, index: int, opened: Sequence[int]) -> Estimate:
+        """As many partitions of one cut at a time as fit, in as few turns as that takes."""
+        plan = chosen.plan
+        node = [each for each in walk(plan.root) if isinstance(each, InPartitions)][index]
+        widths = {-(-node.count // turns) for turns in range(1, node.count)}
+        waiting = sorted(width for width in widths if width <= _MOST_TOGETHER)
+        while waiting:
+            middle = len(waiting) // 2
+            wider: dict[Node, Node] = {node: replace(node, together=waiting[middle])}
+            root = rewrite(plan.root, wider.get)
+            option = self.estimate(replace(plan, root=root), opened, chosen.assumed)
+            if option.cost.memory <= self.limit:
+                chosen, waiting = option, waiting[middle + 1 :]
+            else:
+                waiting = waiting[:middle]
+        return chosen
 
     def _fitted(self, whole: Estimate) -> list[Estimate]:
         """The best way to run one plan within the limit, if there is one."""

@@ -23,13 +23,17 @@ class NodeCost(NamedTuple):
 
     Attributes:
         rows: Those of its result, unless they may follow from an opened size.
-        memory_before: The most memory that the plan had used when the node started.
+        length: Those rows as they are assumed, or the size that is its result.
+        memory_before, memory_after: The most memory that the plan had used, when the node started
+            and when it ended.
         idle: Whether it gave its input back, since its work would not have paid.
     """
 
     rows: int | None
     seconds: float
+    length: int
     memory_before: int
+    memory_after: int
     idle: bool
 
 
@@ -145,10 +149,15 @@ def estimate(
     cost, nodes, held = backend.cost, run.nodes, run.held if enclave else 0
     leakage = [leak._replace(value=None) for leak in merged(backend.report)]
     if enclave:
-        shrunk = {node: replace(cost, memory=own.memory_before) for node, own in nodes.items()}
+
+        def shrunk(memory: int) -> int:
+            return replace(cost, memory=memory).in_enclave().memory
+
         nodes = {
-            node: own._replace(memory_before=shrunk[node].in_enclave().memory)
-            for node, own in nodes.items()
+            node: x._replace(
+                memory_before=shrunk(x.memory_before), memory_after=shrunk(x.memory_after)
+            )
+            for node, x in nodes.items()
         }
         cost, leakage = cost.in_enclave(), [leak for leak in leakage if leak != SHUFFLED]
     return Estimate(plan, replace(cost, memory=cost.memory + held), leakage, nodes, assumed, held)
@@ -165,13 +174,15 @@ class _CostingRun(Run):
         before = self._costing.cost
         result = super().apply(node, inputs)
         tables = result if isinstance(result, list) else [result]
-        known = all(isinstance(table, Sized) for table in tables) and not self.sizes.opened
-        rows = sum(map(len, tables)) if known else None
+        sized = all(isinstance(table, Sized) for table in tables)
+        length = sum(map(len, tables)) if sized else result if isinstance(result, int) else 0
+        rows = length if sized and not self.sizes.opened else None
         if rows and isinstance(node, InPartitions) and not node.pipeline.steps[-1].merge:
             rows *= node.count
             self.held += node.count * held_bytes(result)
         elif isinstance(node, InPartitions) and isinstance(result, Matches):
             self.held += sum(map(held_bytes, result.tables(self.backend))) * node.count
-        seconds = self._costing.cost.seconds - before.seconds
-        self.nodes[node] = NodeCost(rows, seconds, before.memory, result is inputs.get("input"))
+        after, idle = self._costing.cost, result is inputs.get("input")
+        seconds = after.seconds - before.seconds
+        self.nodes[node] = NodeCost(rows, seconds, length, before.memory, after.memory, idle)
         return result

@@ -1,7 +1,8 @@
 """Cutting a plan up, so that its largest tables are never held whole."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,38 +10,19 @@ from hushgraph.backends.columns import lane_bytes
 from hushgraph.backends.costing import CostingBackend
 from hushgraph.backends.protocol import Backend
 from hushgraph.operators.table import Table, shuffled
-from hushgraph.plans.plan import Node, Plan, pipeline, rewrite, walk
+from hushgraph.plans.cuts import Pipeline, replace_last
+from hushgraph.plans.nodes.merging import Packed, slice_of
+from hushgraph.plans.plan import Node, Plan, pipeline, rewrite
 from hushgraph.plans.running import Run
-from hushgraph.plans.sizes import Opened
-
-
-@dataclass(frozen=True)
-class Pipeline:
-    """Nodes that each take the result of the one before as their main input."""
-
-    steps: tuple[Node, ...]
-
-    @property
-    def other_inputs(self) -> tuple[Node, ...]:
-        return tuple(child for step in self.steps for child in step.children[1:])
-
-    @property
-    def is_random(self) -> bool:
-        """Whether its bounds are those of random slices."""
-        return any(getattr(step.size_rule, "spread", 0) for step in self.steps)
-
-    def run(self, run: Run, others: Sequence[Any], table: Any) -> Any:
-        """`others` are the results of `other_inputs`."""
-        results = dict(zip(self.other_inputs, others, strict=True))
-        for step in self.steps:
-            table = run.apply(step, step.map_inputs(results.get) | {"input": table})
-        return table
+from hushgraph.values.rows import Rows
 
 
 class InPartitions(Node):
-    """A pipeline on `count` equally long slices of a table, by workers if `at_once` is set.
+    """A pipeline on `count` equally long slices of a table, or of the ranks below a size.
 
-    If its last step merges, so does this. Otherwise it gives each slice's table in turn.
+    Workers run it if `at_once` is set, and otherwise the servers run so many `together`, which
+    then share their rounds. If its last step merges, so does this. Otherwise it gives each slice's
+    table in turn.
 
     Cost: the pipeline's, for each slice, and perhaps a shuffle first. Reveals: nothing, since
     slices end at public positions.
@@ -51,42 +33,96 @@ class InPartitions(Node):
     pipeline: Pipeline
     count: int
     at_once: int = 0
-    line = "in each of {count:,} partitions"
+    together: int = 1
 
-    def run(self, run: Run, input: Table, others: Sequence[Any] = ()) -> Any:
+    def describe(self, plan: Plan) -> str:
+        together = f", {self.together:,} at a time" * (self.together > 1)
+        return f"in each of {self.count:,} partitions{together}"
+
+    def run(self, run: Run, input: Table | Rows | int, others: Sequence[Any] = ()) -> Any:
         backend, merge = run.backend, self.pipeline.steps[-1].merge
-        input = shuffled(backend, input) if self.pipeline.is_random else input
+        whole = Packed.of_all(input, self.pipeline.needed) if isinstance(input, Rows) else input
+        if self.pipeline.is_random:
+            whole = _on_table(whole, partial(shuffled, backend))
+        del input
+        merging = run.in_partition(0, self.count)
         if isinstance(backend, CostingBackend):
-            with backend.repeated(self.count):
-                result = self.pipeline.run(run, others, self._slice(input, 0))
-                # Tables that are not merged are shuffled a second time, across the partitions.
-                return merge(run, result, result) if merge else shuffled(backend, result)
-        results = self._results(run, input, others)
+            for width, times in Counter(map(len, self._turns())).items():
+                with backend.repeated(times):
+                    results = self._side_by_side(run, whole, others, range(width))
+                    with backend.repeated(width):
+                        # Tables that are not merged are shuffled again, across the partitions.
+                        last = results[-1]
+                        result = merge(merging, last, last) if merge else shuffled(backend, last)
+                    del results, last
+            return result
+        each = self._results(run, whole, others)
         if not merge:
-            return results
-        merged = merge(run, next(results))
+            return each
+        merged = merge(merging, next(each))
         for _ in range(1, self.count):
-            merged = merge(run, merged, next(results))
+            merged = merge(merging, merged, next(each))
         # The workers' map ends its work when it is asked for more.
-        next(results, None)
+        next(each, None)
         return merged
 
-    def _results(self, run: Run, table: Table, others: Sequence[Any]) -> Iterator[Any]:
+    def _turns(self) -> list[range]:
+        starts = range(0, self.count, self.together)
+        return [range(start, min(self.count, start + self.together)) for start in starts]
+
+    def _side_by_side(self, run: Run, whole: Any, others: Sequence[Any], turn: range) -> list[Any]:
+        def one(index: int) -> Any:
+            own = run.in_partition(index, self.count)
+            return _run_steps(own, self.pipeline, others, self._slice(whole, index)[1])
+
+        return run.backend.side_by_side([partial(one, index) for index in turn])
+
+    def _results(self, run: Run, whole: Any, others: Sequence[Any]) -> Iterator[Any]:
         if not (run.pool and self.at_once):
-            for index in range(self.count):
-                yield self.pipeline.run(run, others, self._slice(table, index))
+            for turn in self._turns():
+                results = self._side_by_side(run, whole, others, turn)
+                while results:
+                    yield results.pop(0)
             return
-        common, part = (run.plan, self.pipeline, others), partial(self._slice, table)
+        needed = self.pipeline.needed
+        others = [Packed.of_all(x, needed) if isinstance(x, Rows) else x for x in others]
+        # Only steps on `Rows` read properties and constants.
+        given = run.given if any(step.gives_rows for step in self.pipeline.steps) else {}
+        common = (run.plan, self.pipeline, self.count, others, given)
+        part = partial(self._slice, whole)
         for result in run.pool.map(_on_a_worker, common, part, self.count, self.at_once):
             for step in self.pipeline.steps:
                 run.before(step)
             yield result
 
-    def _slice(self, table: Table, index: int) -> Table:
+    def _slice(self, whole: Any, index: int) -> tuple[int, Any]:
         overlap = self.pipeline.steps[0].overlap
-        length = -(-(len(table) - overlap) // self.count)
-        piece = table.rows(index * length, (index + 1) * length + overlap)
-        return piece.each(lambda column: column.resized(length + overlap))
+        return index, _on_table(whole, lambda table: slice_of(table, index, self.count, overlap))
+
+
+def _on_table(whole: Any, step: Callable[[Table], Table]) -> Any:
+    """A size is left as it is, since `Ranks` knows its partition."""
+    if isinstance(whole, Packed):
+        return replace(whole, table=step(whole.table))
+    return step(whole) if isinstance(whole, Table) else whole
+
+
+def _run_steps(run: Run, steps: Pipeline, others: Sequence[Any], piece: Any) -> Any:
+    """`others` are the results of the pipeline's `other_inputs`."""
+    results = dict(zip(steps.other_inputs, others, strict=True))
+    readers = Counter(child for step in steps.steps for child in step.children)
+    piece = piece.rows(run) if isinstance(piece, Packed) else piece
+
+    def read(node: Node) -> Any:
+        readers[node] -= 1
+        return results.get(node) if readers[node] else results.pop(node, None)
+
+    first, *rest = steps.steps
+    results[first] = run.apply(first, first.map_inputs(read) | {"input": piece})
+    del piece
+    for step in rest:
+        results[step] = run.apply(step, step.map_inputs(read))
+    return results[steps.steps[-1]]
 
 
 def held_bytes(table: Table) -> int:
@@ -94,57 +130,36 @@ def held_bytes(table: Table) -> int:
     return len(table) * sum(lane_bytes([table.valid, *table.columns.values()]))
 
 
-def _on_a_worker(backend: Backend, common: tuple[Plan, Pipeline, Any], piece: Table) -> Any:
-    plan, steps, others = common
-    return steps.run(Run(plan, backend, {}), others, piece)
+def _on_a_worker(backend: Backend, common: tuple[Any, ...], part: tuple[int, Any]) -> Any:
+    plan, steps, count, others, given = common
+    run = Run(plan, backend, given)
+    if given:
+        _ = run.slots
+    others = [each.rows(run) if isinstance(each, Packed) else each for each in others]
+    return _run_steps(run.in_partition(part[0], count), steps, others, part[1])
 
 
-def cuts(plan: Plan) -> dict[Node, list[Pipeline]]:
-    """The nodes from which a plan can run in partitions, and the pipelines that then do.
-
-    Everything that reads such a node must work by rows, up to the root or to a node that merges.
-    No size may be opened on the way, since those of slices would say more than their sum.
-    """
-    readers: dict[Node, list[Node]] = {node: [] for node in walk(plan.root)}
-    for node in readers:
-        for child in node.children:
-            readers[child].append(node)
-
-    def onward(*steps: Node) -> list[Pipeline] | None:
-        last = steps[-1]
-        if not last.by_rows or isinstance(last.size_rule, Opened):
-            return None
-        if last.merge or last is plan.root:
-            return [Pipeline(steps)]
-        main = [reader.inputs.get("input") is last for reader in readers[last]]
-        each = [onward(*steps, reader) for reader in readers[last]]
-        return [p for own in each if own for p in own] if all(main) and all(each) else None
-
-    return {node: found for node in readers if node.adds_rows and (found := onward(node))}
-
-
-def all_cuts_at_once(found: Mapping[Node, Sequence[Pipeline]]) -> list[Pipeline]:
-    """From `cuts`, the longest pipeline to each merge, if there are several with random slices."""
-    longest: dict[Node, Pipeline] = {}
-    for each in (each for own in found.values() for each in own if each.is_random):
-        longest.setdefault(each.steps[-1], each)
-    return list(longest.values()) if len(longest) > 1 else []
-
-
-def partitioned(plan: Plan, pipelines: Sequence[Pipeline], count: int, at_once: int = 0) -> Plan:
+def partitioned(
+    plan: Plan,
+    pipelines: Sequence[Pipeline],
+    count: int,
+    at_once: int = 0,
+    may_overflow: bool = False,
+) -> Plan:
     """The plan with these pipelines from `cuts` in `count` partitions."""
     nodes: dict[Node, Node] = {}
     for each in pipelines:
-        sliced = Pipeline(tuple(step.in_slices(count) for step in each.steps))
+        sliced = each.in_slices(count, may_overflow=may_overflow)
         table = each.steps[0].inputs["input"]
-        nodes[each.steps[-1]] = InPartitions(table, each.other_inputs, sliced, count, at_once)
+        node = InPartitions(table, each.other_inputs, sliced, count, at_once)
+        nodes[each.replaces] = replace_last(each, node)
     return replace(plan, root=rewrite(plan.root, nodes.get), in_lockstep=False)
 
 
 def whole(plan: Plan) -> Plan:
     """Undo `partitioned`, for a plan that was cut up to its root."""
     root = plan.root
-    return replace(plan, root=root.pipeline.steps[-1]) if isinstance(root, InPartitions) else plan
+    return replace(plan, root=root.pipeline.replaces) if isinstance(root, InPartitions) else plan
 
 
 class TooLargeError(Exception):

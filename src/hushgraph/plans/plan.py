@@ -30,6 +30,10 @@ class Node(ABC):
     by_rows: ClassVar[bool] = False
     # Whether the result may be far larger than the main input, which makes slicing that worthwhile.
     adds_rows: ClassVar[bool] = False
+    # Whether its other inputs are computed from those same rows, and so must be for each slice.
+    correlated: ClassVar[bool] = False
+    # Whether its result is `Rows`, for a node that works by rows.
+    gives_rows: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, eq=False, repr=False)(cls)
@@ -46,6 +50,11 @@ class Node(ABC):
     def merge(self) -> Callable[..., Any] | None:
         """For a node that reduces its rows: how the results of one or two slices become one."""
         return None
+
+    @property
+    def rows_from(self) -> list["Node"]:
+        """The inputs of which `by_rows` speaks."""
+        return self.children[:1] if "input" in self.inputs else []
 
     def in_slices(self, count: int) -> "Node":
         """The node as it runs on each of so many slices of a table."""

@@ -2,9 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property, partial
 from operator import itemgetter
-from typing import Any
+from typing import Any, Self
 
 from hushgraph.backends.columns import ArithShare, BoolShare
 from hushgraph.backends.protocol import Backend
@@ -33,6 +34,7 @@ class Run:
 
     Attributes:
         partway: Told by a long node which share of its work is done, and what it is doing.
+        partition: Which one it works on, and how many there are.
     """
 
     def __init__(
@@ -46,7 +48,8 @@ class Run:
     ) -> None:
         self.plan, self.backend, self.before, self.pool = plan, backend, before, pool
         self.partway: Progress = lambda *_: None
-        self.secrets = Secrets(backend, secrets)
+        self.partition = (0, 1)
+        self.given, self.secrets = secrets, Secrets(backend, secrets)
         self.sizes = Sizes(backend, plan.reveals, guard)
         self._readers = Counter(child for node in walk(plan.root) for child in node.children)
         self._kept: dict[Node, Any] = {}
@@ -60,6 +63,13 @@ class Run:
         if self.plan.in_lockstep:
             self._in_lockstep(walk(self.plan.root))
         return self.result(self.plan.root)
+
+    def in_partition(self, index: int, count: int) -> Self:
+        """The same run for one of several partitions, in which no size can be opened."""
+        own = copy(self)
+        own.partition, own.sizes = (index, count), copy(self.sizes)
+        own.sizes.sealed = True
+        return own
 
     def _in_lockstep(self, nodes: Sequence[Node]) -> None:
         """Start each node as soon as its inputs are there, unless it must wait for all before it.
@@ -154,7 +164,8 @@ class Run:
 
     def sums(self, rows: Rows, *, alone: bool) -> Sums:
         """For rows that are `alone`, each of which is one match."""
-        return Sums(len(rows) if alone else self.scope.most_matches, self.counts.cap)
+        matches = len(rows) * self.partition[1] if alone else self.scope.most_matches
+        return Sums(matches, self.counts.cap)
 
     def one_hop(self, edges: EdgeSet) -> OneHop:
         if edges not in self._hops:

@@ -11,6 +11,7 @@ from math import isqrt
 
 from hushgraph.backends.columns import ArithShare, BoolShare, width_for
 from hushgraph.backends.protocol import Backend
+from hushgraph.core.errors import RefusedError
 from hushgraph.operators.table import Size
 from hushgraph.privacy.leakage import EXACT, ROUNDED
 
@@ -25,6 +26,13 @@ AGAIN = -1
 
 # Given the sizes that have been opened so far, it returns the one to go on with, or it refuses.
 Guard = Callable[[Sequence[int]], int]
+
+
+class NotInPartitionsError(RefusedError):
+    """A step cannot run in a partition. Costing finds that out, and the plan is not chosen."""
+
+    def __init__(self) -> None:
+        super().__init__("this query cannot run in partitions. Raise the memory limit.")
 
 
 @dataclass(frozen=True)
@@ -70,9 +78,11 @@ class Sizes:
 
     Attributes:
         opened: Those that have been opened, in order.
+        sealed: Whether none may be, as in a partition.
     """
 
     def __init__(self, backend: Backend, reveals: bool, guard: Guard) -> None:
+        self.sealed = False
         self.opened: list[int] = []
         self.guard = guard
         self._backend, self._reveals = backend, reveals
@@ -110,6 +120,8 @@ class Sizes:
 
     def _revealed(self, total: ArithShare, what: str, protection: str) -> int:
         """The only opening in a plan. After a failed check it gives 0, as no answer follows."""
+        if self.sealed:
+            raise NotInPartitionsError
         backend = self._backend
         if backend.checks:
             [total] = backend.mask(backend.bit_and(*backend.checks.values()), [total])

@@ -1,8 +1,8 @@
 """The server half of a query. It plans from the shape by itself, and trusts no client's plan."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from hushgraph.backends.columns import BoolShare
@@ -10,9 +10,9 @@ from hushgraph.backends.session import Pool, Session
 from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.patterns import syntax as s
 from hushgraph.plans.admission import Admission
+from hushgraph.plans.cuts import cuts
 from hushgraph.plans.estimates import Estimate
 from hushgraph.plans.nodes.answer import AnswerColumns, make_every_check
-from hushgraph.plans.partitions import cuts
 from hushgraph.plans.plan import Plan
 from hushgraph.plans.running import Run
 from hushgraph.plans.workers import for_workers
@@ -89,13 +89,17 @@ def serve(session: Session, request: Any) -> None:
     admission = admission_for(
         plans[0], session.memory_limit, session.enclave, options["yes"], session.delay
     )
-    chosen, pool = _choose(session, admission, plans)
+    workers = cache(session.pool)
+    chosen, pool = _choose(workers, admission, plans)
+    ranked = cache(lambda: [*plans, *compiled(by_rank=True)])
+    restarts: list[list[int]] = [[]]
     admission.check(chosen.cost)
     if not owner:
         # An analyst may not learn the steps, their number or their times, which follow from sizes.
         session.progress(0, "running the query")
     while True:
-        run = Run(chosen.plan, session.backend, secrets, admission.guard(chosen), pool=pool)
+        guard = admission.guard(chosen, restarts[-1])
+        run = Run(chosen.plan, session.backend, secrets, guard, pool=pool)
         if owner:
             meter = chosen.progress(session.progress)
             run.before, run.partway = meter, meter.partway
@@ -105,15 +109,18 @@ def serve(session: Session, request: Any) -> None:
             answer = run.execute()
             break
         except RefusedError:
-            cut = admission.smaller(chosen, run.sizes.opened, lambda n: compiled(slices=n)[-1])
-            if cut is None:
+            opened = run.sizes.opened
+            if opened in restarts or not (cut := admission.smaller(chosen, opened, ranked)):
                 raise
-            chosen, pool = cut, None
+        # The refused run's tables are let go before the next one starts.
+        del run
+        restarts.append(opened)
+        chosen, pool = _share_out(workers(), admission, cut, ranked(), opened)
     _send_answer(session, answer)
 
 
 def _choose(
-    session: Session, admission: Admission, plans: Sequence[Plan]
+    workers: Callable[[], Pool | None], admission: Admission, plans: Sequence[Plan]
 ) -> tuple[Estimate, Pool | None]:
     """Workers take a plan that has to be cut up, or that they finish sooner."""
     chosen = admission.choose(plans)
@@ -121,11 +128,23 @@ def _choose(
     is_too_large = is_cut or not admission.allows(chosen.cost)
     if not cuts(plans[-1]) or not (is_too_large or chosen.cost.seconds > _WORTH_WORKERS):
         return chosen, None
-    pool = session.pool()
+    pool = workers()
     shared = pool and for_workers(admission, replace(chosen, plan=plans[-1]), pool.workers)
     if shared and (is_too_large or shared.cost.seconds < chosen.cost.seconds):
         return shared, pool
     return chosen, None
+
+
+def _share_out(
+    pool: Pool | None, admission: Admission, cut: Estimate, plans: Sequence[Plan], opened: list[int]
+) -> tuple[Estimate, Pool | None]:
+    """Workers take a job that starts again, if the limit has room for them."""
+    if pool is None:
+        return cut, None
+    options = (for_workers(admission, replace(cut, plan=x), pool.workers, opened) for x in plans)
+    allowed = (option for option in options if option and admission.allows(option.cost))
+    shared = min(allowed, key=lambda option: option.cost.seconds, default=None)
+    return (shared, pool) if shared else (cut, None)
 
 
 def _slot_types(

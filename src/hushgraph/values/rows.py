@@ -88,6 +88,12 @@ class Carried:
     def columns(self) -> list[Any]:
         return [*self.ids.values(), *(c for value in self.values.values() for c in value.columns)]
 
+    @property
+    def form(self) -> "Carried":
+        """The same with no rows, which is enough for `rows`."""
+        ids = {name: column.zeros(0) for name, column in self.ids.items()}
+        return Carried(ids, {part: value.form for part, value in self.values.items()})
+
     def repeated(self) -> "Carried":
         """For a step that may copy rows."""
         return Carried(self.ids, {part: value.repeated() for part, value in self.values.items()})

@@ -117,6 +117,16 @@ class Value:
     def columns(self) -> list[Any]:
         return [column for variant in self.variants.values() for column in variant.columns]
 
+    @property
+    def form(self) -> "Value":
+        """A value of the same kinds with no rows."""
+        return self.each(lambda column: column.zeros(0))
+
+    @property
+    def has_runs(self) -> bool:
+        variants = self.variants.values()
+        return any(x.items or any(m.has_runs for m in x.members.values()) for x in variants)
+
     def taking(self, columns: Iterator[Any]) -> "Value":
         return Value({kind: variant.taking(columns) for kind, variant in self.variants.items()})
 

@@ -56,7 +56,7 @@ class DaskPool:
         partitions: int,
         at_once: int,
     ) -> Iterator[T]:
-        shared = CommonInput((work, common))
+        shared = CommonInput((work, common, self._backend.tuning.delay))
         self._waiting, self._failures = deque(range(partitions)), Counter()
         try:
             while self._waiting or self._attempts:

@@ -104,13 +104,16 @@ def _cancellation() -> Callable[[], None]:
 def run_partition(
     port: Port, addresses: Sequence[WorkerAddress], seconds: float, common: Pickled, part: Pickled
 ) -> Pickled | WorkerFailure:
-    """`common` holds the work and what all partitions share. The result is a `PartitionResult`."""
+    """`common` holds the work, what all partitions share, and the delay of the servers' links.
+
+    The result is a `PartitionResult`.
+    """
     reset_peak()
     try:
         with port.ring(addresses, seconds, _cancellation()) as ring:
             # A new backend draws new pairwise keys, so no two attempts use the same masks.
-            backend = SharesBackend(ring)
-            work, shared = common.opened()
+            work, shared, delay = common.opened()
+            backend = SharesBackend(ring, delay=delay)
             result = work(backend, shared, part.opened())
         cost = backend.rounds, backend.bytes_sent, peak_bytes()
         return Pickled.of(PartitionResult(result, backend.checks, backend.report, *cost))

@@ -44,6 +44,7 @@ class GroupBy(Node):
         tally: The matches that each row stands for, with the terms of the additive aggregates.
         returned: The aggregates that are sure to be in the answer, and so may fail it.
         size: Without it, there are as many rows as in the input.
+        merges: If its rows are groups from partitions, whether those had plain "rows" or "tallies".
 
     Cost: one sort for the keys, and one for each aggregate that is a percentile or DISTINCT.
     Reveals: what `size` does.
@@ -57,12 +58,19 @@ class GroupBy(Node):
     returned: Collection[s.Aggregate]
     size: Opened | None
     most: int | None = None
+    merges: str = ""
+
+    @property
+    def can_merge(self) -> bool:
+        """Whether the groups of partitions say enough. A list needs every row."""
+        return all(each.distinct or each.function not in _LISTING for each in self.aggregates)
 
     def run(self, run: Run, input: Rows, tally: Tally) -> Rows:
         backend, on, sums = run.backend, run.on(input), self._sums(run, input)
+        sums = Sums(tally.most, run.counts.cap) if self.merges == "rows" else sums
         keys = [key for key in self.keys or () if not is_constant(key)]
         on.load([*keys, *(each for each in self.aggregates if not is_additive(each))])
-        key = [word for item in keys for word in _identity(on, item)]
+        key = [word for item in keys for word in identity_of(on, item)]
         tally = self._terms(run, on, key, tally)
         groups = None
         if self.keys is not None:
@@ -82,7 +90,7 @@ class GroupBy(Node):
             summed = run.counts.widened(summed)
         for aggregate in self.aggregates:
             if aggregate.function in ("min", "max"):
-                value, rank = _ranked(on, aggregate)
+                value, rank = ranked_for(on, aggregate, merged=bool(self.merges))
                 if groups:
                     pick = partial(least_in_groups, backend, groups, rank)
                 else:
@@ -96,7 +104,8 @@ class GroupBy(Node):
         return result
 
     def _sums(self, run: Run, rows: Rows) -> Sums:
-        return run.sums(rows, alone=isinstance(self.tally, CountOnce) and self.tally.alone)
+        alone = self.merges == "rows" or (isinstance(self.tally, CountOnce) and self.tally.alone)
+        return run.sums(rows, alone=alone)
 
     def _terms(self, run: Run, on: Evaluator, key: list[BoolShare], tally: Tally) -> Tally:
         """All that is to be added up. With DISTINCT, only a group's first row of a value adds."""
@@ -107,7 +116,7 @@ class GroupBy(Node):
             terms |= tally.numbers
         for aggregate in added:
             if aggregate.distinct and aggregate.argument:
-                own = [*key, *_identity(on, aggregate.argument)]
+                own = [*key, *identity_of(on, aggregate.argument)]
                 once = first_of_each(run.backend, on.rows.valid, own)
                 terms |= self._sums(run, on.rows).terms(on, aggregate, once)
         return replace(tally, numbers=terms)
@@ -131,7 +140,7 @@ class Classified(Node):
 
     def run(self, run: Run, input: Rows) -> Rows:
         backend, on, rows = run.backend, run.on(input), len(input)
-        key = [word for item in self.keys for word in _identity(on, item)]
+        key = [word for item in self.keys for word in identity_of(on, item)]
         groups, _ = group(backend, input.valid, key, rows)
         numbers = Variant(
             backend.bits(1, 1, rows), (*groups.spread(backend, [backend.positions(rows)]),)
@@ -139,7 +148,7 @@ class Classified(Node):
         return input.adding({s.Variable(self.variable): Value({ROW: numbers})})
 
 
-def _identity(on: Evaluator, expression: s.Expression) -> list[BoolShare]:
+def identity_of(on: Evaluator, expression: s.Expression) -> list[BoolShare]:
     """Words that are equal on the rows where the expression is. The value is kept with the rows."""
     if isinstance(expression, s.Variable) and expression.name in on.rows.ids:
         return [on.rows.id_of(expression.name)]
@@ -151,10 +160,15 @@ def _identity(on: Evaluator, expression: s.Expression) -> list[BoolShare]:
     return sort_key(context, on.rows.values[expression])
 
 
-def _ranked(on: Evaluator, aggregate: s.Aggregate) -> tuple[Value, list[BoolShare]]:
-    """The argument, null on null rows, and a key that is least where it wins."""
+def ranked_for(
+    on: Evaluator, aggregate: s.Aggregate, *, merged: bool = False
+) -> tuple[Value, list[BoolShare]]:
+    """The argument, null on null rows, and a key that is least where it wins.
+
+    Rows that are `merged` from partitions have the aggregate so far in place of its argument.
+    """
     assert aggregate.argument
-    backend, [value] = on.backend, on.values([aggregate.argument])
+    backend, [value] = on.backend, on.values([aggregate if merged else aggregate.argument])
     if not value.variants:
         return value, []
     if not on.rows.full:
@@ -172,7 +186,7 @@ def _listed(
     backend, valid, [value] = on.backend, on.rows.valid, on.values([aggregate.argument])
     kept = backend.bit_and(valid, present(backend, value))
     if aggregate.distinct:
-        kept = first_of_each(backend, kept, [*key, *_identity(on, aggregate.argument)])
+        kept = first_of_each(backend, kept, [*key, *identity_of(on, aggregate.argument)])
     value, ones = where(backend, kept, value), backend.to_arith(kept, 64)
     if aggregate.function == "sorted":
         order, _ = backend.sort([~kept, *key, *sort_key(on.context(aggregate), value)[1:]])

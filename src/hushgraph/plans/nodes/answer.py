@@ -24,6 +24,10 @@ from hushgraph.values.sums import TOO_MANY_MATCHES
 from hushgraph.values.syntax import Fact, Slot, can_fail
 from hushgraph.values.value import INTEGER, Value
 
+TOO_MUCH_KEPT = (
+    "this query ran in partitions, and the rows or groups that it keeps of them do not fit the "
+    "memory limit.\nAdd conditions that fewer matches meet, or raise the limit."
+)
 # Fetching a property by id costs about as much as carrying it on this many rows.
 _FETCH_COST = 8
 
@@ -68,7 +72,7 @@ class Limit(Node):
         if self.order:
             rows = _moved(run, rows, _sorting(run, rows, self.order), self.needed, cut)
         if self.skip:
-            skipped = backend.less(backend.positions(len(rows)), _amount(run, rows, self.skip))
+            skipped = backend.less(backend.positions(len(rows)), amount_of(run, rows, self.skip))
             rows = _moved(run, rows, backend.compaction(~skipped), self.needed, max(1, size))
         return replace(rows, count=size)
 
@@ -77,11 +81,11 @@ class Limit(Node):
         backend = run.backend
         count = backend.integers(len(rows), 64) if rows.full else backend.count(rows.valid)
         if self.skip:
-            skip = _amount(run, rows, self.skip)
+            skip = amount_of(run, rows, self.skip)
             some = backend.less(skip, backend.to_bool(count, 64))
             [count] = backend.mask(some, [count - backend.to_arith(skip, 64)])
         if self.limit:
-            limit = _amount(run, rows, self.limit)
+            limit = amount_of(run, rows, self.limit)
             cut = backend.less(limit, backend.to_bool(count, 64))
             [count] = backend.select(cut, [backend.to_arith(limit, 64)], [count])
         return count
@@ -116,9 +120,9 @@ class Window(Node):
             firsts = run_starts(backend, numbers_of(run, rows, self.within))
             before -= fill_forward(backend, firsts, [before])[0]
         if self.skip:
-            before -= backend.to_arith(_amount(run, rows, self.skip), 64)
+            before -= backend.to_arith(amount_of(run, rows, self.skip), 64)
         # A row that is skipped has wrapped around, to above any limit.
-        limit = _amount(run, rows, self.limit) if self.limit else backend.bits(1 << 63, 64)
+        limit = amount_of(run, rows, self.limit) if self.limit else backend.bits(1 << 63, 64)
         return rows.only(
             backend.bit_and(rows.valid, backend.less(backend.to_bool(before, 64), limit))
         )
@@ -235,7 +239,7 @@ def make_every_check(run: Run) -> None:
     """
     passed = run.backend.bits(1, 1)
     run.backend.declare(SHUFFLED)
-    for otherwise in (TOO_MANY_ROWS, TOO_MANY_MATCHES):
+    for otherwise in (TOO_MANY_ROWS, TOO_MANY_MATCHES, TOO_MUCH_KEPT):
         run.backend.require(passed, otherwise)
 
 
@@ -245,7 +249,7 @@ def _moved(
     return rows.moved(partial(run.backend.permute, by, rows=cut), run.store.fetch, needed)
 
 
-def _amount(run: Run, rows: Rows, amount: s.Expression) -> BoolShare:
+def amount_of(run: Run, rows: Rows, amount: s.Expression) -> BoolShare:
     backend, problem = run.backend, "SKIP and LIMIT take a whole number, 0 or more."
     # An amount is a constant, so that its failure says nothing of any row.
     on = run.on(Rows(backend.bits(1, 1), {}, run.store.fetch), final=True)
@@ -259,10 +263,14 @@ def _amount(run: Run, rows: Rows, amount: s.Expression) -> BoolShare:
 
 
 def _sorting(run: Run, rows: Rows, order: Sequence[s.SortKey]) -> Permutation:
-    on, words = run.on(rows), [~rows.valid]
+    return run.backend.sort([~rows.valid, *order_words(run, rows, order)])[0]
+
+
+def order_words(run: Run, rows: Rows, order: Sequence[s.SortKey]) -> list[BoolShare]:
+    on, words = run.on(rows), list[BoolShare]()
     for key, value in zip(order, on.values([key.expression for key in order]), strict=True):
         if run.owner and can_fail(key.expression):
             # What has been computed is kept, in case it is returned too.
             rows.values[key.expression] = value
         words += [~word if key.descending else word for word in order_key(on.context(key), value)]
-    return run.backend.sort(words)[0]
+    return words

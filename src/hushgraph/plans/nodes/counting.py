@@ -170,6 +170,7 @@ class Matched(Node):
 
     input: Node
     tally: Node
+    by_rows = gives_rows = correlated = True
     line = "keep the rows that are in a match"
 
     def run(self, run: Run, input: Rows, tally: Tally) -> Rows:

@@ -51,6 +51,11 @@ class Matches:
         ):
             yield self.rows
 
+    def whole(self, backend: Backend) -> Table:
+        """The ids of all slices, in one table."""
+        table = stack([each.without([_COUNT]) for each in self.tables(backend)])
+        return table.each(lambda column: column.resized(len(self)))
+
 
 @dataclass(frozen=True)
 class _Met(Table):
@@ -121,7 +126,7 @@ class Meet(Node):
 
 def _in_groups(backend: Backend, groups: Groups, numbers: ArithShare) -> ArithShare:
     """For each real row, the sum of its group. `numbers` may be short of the last rows."""
-    return groups.spread(backend, groups.sums(backend, [numbers.resized(groups.starts.size)]))[0]
+    return groups.totals(backend, numbers.resized(groups.starts.size))
 
 
 class Most(Node):

@@ -83,6 +83,7 @@ class Filter(Node):
 
     input: Node
     conditions: Sequence[s.Expression]
+    by_rows = gives_rows = True
 
     def run(self, run: Run, input: Rows) -> Rows:
         holds = run.on(input).holds(self.conditions)

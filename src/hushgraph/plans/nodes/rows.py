@@ -33,6 +33,7 @@ class Define(Node):
 
     input: Node
     variables: Mapping[str, s.Expression]
+    by_rows = gives_rows = True
 
     def run(self, run: Run, input: Rows) -> Rows:
         values = run.on(input).values(list(self.variables.values()))
@@ -106,7 +107,16 @@ class Stack(Node):
     variables: Sequence[str]
     size: Node | None = None
     stored: Sequence[s.Property] = ()
+    gives_rows = True
     line = "unite"
+
+    @property
+    def by_rows(self) -> bool:  # type: ignore[override]
+        return self.size is None
+
+    @property
+    def rows_from(self) -> list[Node]:
+        return list(self.tables)
 
     def run(self, run: Run, tables: Sequence[Rows], size: int | None = None) -> Rows:
         plain = [name for name in self.variables if all(name in rows.ids for rows in tables)]
@@ -147,32 +157,42 @@ class JoinRows(Node):
     needed: Sequence[s.Syntax]
     size: Bound | Opened | Node | None = None
     longest: str = "both"
+    adds_rows = gives_rows = True
+
+    @property
+    def by_rows(self) -> bool:  # type: ignore[override]
+        return not isinstance(self.size, Node)
+
+    @property
+    def keys(self) -> list[s.Syntax]:
+        """What `on` reads of either side."""
+        return [s.Variable(x) if isinstance(x, str) else x for pair in self.on for x in pair]
 
     def run(self, run: Run, input: Rows, other: Rows, size: int = 0) -> Rows:
-        backend, sides = run.backend, (input, other)
+        (left, right), on, carried = self.sides(run, input, other)
+        table = join(run.backend, left, right, on, self._rows(run, input, other, size))
+        count = size if isinstance(self.size, Node) else None
+        return replace(joined_rows(run, table, carried), count=count)
+
+    def sides(
+        self, run: Run, input: Rows, other: Rows
+    ) -> tuple[list[Table], list[str], list[Carried]]:
+        """The two tables to join, the names of their key, and what their other columns are."""
         valid, key = self._keys(run, input, other)
         own = input.carried(self.needed)
         added = other.carried([x for x in self.needed if not input.has(mentioned(x) or "")])
-        own = own if self.size is None and self.longest == "input" else own.repeated()
-        carried = own, added.repeated()
-        left, right = (
-            Table(valid[side], {f"key {n}": word[side] for n, word in enumerate(key)}).adding(
-                {f"{side} {n}": column for n, column in enumerate(carried[side].columns)}
-            )
-            for side in (0, 1)
-        )
+        is_copied = self.size is not None or self.longest != "input"
+        carried = [own.repeated() if is_copied else own, added.repeated()]
         on = [f"key {number}" for number in range(len(key))]
-        table = join(backend, left, right, on, self._rows(run, *sides, size))
-        first, second = (
-            each.rows(
-                table.valid,
-                [table[f"{side} {n}"] for n in range(len(each.columns))],
-                run.store.fetch,
-            )
-            for side, each in enumerate(carried)
+        tables = [
+            Table(valid[side], {name: word[side] for name, word in zip(on, key, strict=True)})
+            for side in (0, 1)
+        ]
+        return (
+            [x.adding(numbered_columns(n, carried[n])) for n, x in enumerate(tables)],
+            on,
+            carried,
         )
-        count = size if isinstance(self.size, Node) else None
-        return replace(first.adding(second.values), ids={**first.ids, **second.ids}, count=count)
 
     def _rows(self, run: Run, input: Rows, other: Rows, opened: int) -> Size:
         if self.size is None:
@@ -207,6 +227,19 @@ class JoinRows(Node):
         return f"join with the rows so far on {names or 'equal values'}" if self.on else "pair rows"
 
 
+def numbered_columns(side: int, carried: Carried) -> dict[str, Any]:
+    return {f" {side} {number}": column for number, column in enumerate(carried.columns)}
+
+
+def joined_rows(run: Run, table: Table, sides: Sequence[Carried]) -> Rows:
+    """The rows of a table that has the `numbered_columns` of each side."""
+    rows = Rows(table.valid, {}, run.store.fetch)
+    for side, carried in enumerate(sides):
+        own = carried.rows(table.valid, table.get(numbered_columns(side, carried)), rows.fetch)
+        rows = replace(rows.adding(own.values), ids={**rows.ids, **own.ids})
+    return rows
+
+
 class Unwind(Node):
     """A row for each item of each row's list. What is no list counts as a list of one item.
 
@@ -219,6 +252,7 @@ class Unwind(Node):
     variable: str
     needed: Sequence[s.Syntax]
     may_open: bool
+    by_rows = gives_rows = True
     line = "unwind to {variable}"
 
     def run(self, run: Run, input: Rows) -> Rows:

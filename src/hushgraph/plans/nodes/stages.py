@@ -1,6 +1,6 @@
 """Between the rows of one stage and the patterns that start from them, without listing matches."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from hushgraph.backends.columns import AnyColumn, ArithShare, BoolShare, concate
 from hushgraph.operators.index import Index, build_index, referred_to
 from hushgraph.operators.lookup import sums_between
 from hushgraph.patterns import syntax as s
-from hushgraph.plans.nodes.rows import numbers_of
+from hushgraph.plans.nodes.rows import Numbered, numbers_of
 from hushgraph.plans.plan import Node, Plan
 from hushgraph.plans.running import Run
 from hushgraph.storage.one_hop import EdgeSet
@@ -291,6 +291,11 @@ class Counted(Node):
     input: Node
     tally: Node
     subquery: s.Subquery
+    by_rows = gives_rows = correlated = True
+
+    @property
+    def rows_from(self) -> list[Node]:
+        return _unnumbered(self.input, self.tally.number if isinstance(self.tally, PerRow) else "")
 
     def run(self, run: Run, input: Rows, tally: Tally) -> Rows:
         counts, backend = run.counts, run.backend
@@ -319,11 +324,25 @@ class PerRow(Node):
     input: Node
     found: Node
     number: str
+    by_rows = True
     line = "count what each row has found"
+
+    @property
+    def rows_from(self) -> list[Node]:
+        return [self.found]
+
+    @property
+    def merge(self) -> Callable[..., Tally]:
+        def merged(run: Run, first: Tally, *later: Tally) -> Tally:
+            counts = sum((each.numbers[COUNT] for each in later), first.numbers[COUNT])
+            return replace(first, numbers={COUNT: counts})
+
+        return merged
 
     def run(self, run: Run, input: Rows, found: Rows) -> Tally:
         _, counts = _by_number(run, input, found, self.number)
-        return Tally(len(input), None, {COUNT: counts.narrowed()}, len(found))
+        most = len(found) * run.partition[1]
+        return Tally(len(input), None, {COUNT: counts if most >> 32 else counts.narrowed()}, most)
 
 
 class Collected(Node):
@@ -338,7 +357,12 @@ class Collected(Node):
     number: str
     item: s.Expression
     subquery: s.Subquery
+    by_rows = gives_rows = correlated = True
     line = "collect what each row has found"
+
+    @property
+    def rows_from(self) -> list[Node]:
+        return _unnumbered(self.input, self.number)
 
     def run(self, run: Run, input: Rows, found: Rows) -> Rows:
         backend, (index, lengths) = run.backend, _by_number(run, input, found, self.number)
@@ -353,7 +377,7 @@ class Collected(Node):
 
 
 class Unmatched(Node):
-    """The `Numbered` rows from which none of the `found` rows came.
+    """The `Numbered` rows from which none of the `found` rows came, or for which a tally is zero.
 
     Cost: one sort of those.
     Reveals: nothing.
@@ -364,10 +388,22 @@ class Unmatched(Node):
     number: str
     line = "keep the rows with no match"
 
-    def run(self, run: Run, input: Rows, found: Rows) -> Rows:
-        numbers = numbers_of(run, found, self.number)
-        matched = referred_to(run.backend, found.valid, numbers, [range(len(input))])
+    @property
+    def rows_from(self) -> list[Node]:
+        return [self.found]
+
+    def run(self, run: Run, input: Rows, found: Rows | Tally) -> Rows:
+        if isinstance(found, Tally):
+            matched = ~run.backend.is_zero_modulo(found.numbers[COUNT], found.most.bit_length())
+        else:
+            numbers = numbers_of(run, found, self.number)
+            matched = referred_to(run.backend, found.valid, numbers, [range(len(input))])
         return input.only(run.backend.bit_and(input.valid, ~matched))
+
+
+def _unnumbered(rows: Node, number: str) -> list[Node]:
+    """Numbers that only one subquery reads can start again in each partition."""
+    return [rows.input if isinstance(rows, Numbered) and rows.variable == number else rows]
 
 
 def _by_number(run: Run, rows: Rows, found: Rows, number: str) -> tuple[Index, ArithShare]:

@@ -28,7 +28,7 @@ class Compilation(ABC):
 
     Attributes:
         entities: The variables that a pattern declares for one node or one relationship.
-        slices: How many to list a tree's matches in, where it can be done in slices.
+        by_rank: Whether to list matches by their ranks, so that partitions can share them.
         patterns: All that have been bound.
         computed: All expressions that are computed.
         definitions: What the variables of WITH and UNWIND are made from.
@@ -45,7 +45,7 @@ class Compilation(ABC):
     domains: Domains
     entities: set[str]
     fresh: Iterator[str]
-    slices: int
+    by_rank: bool
     patterns: list[BoundPattern] = field(default_factory=list)
     computed: list[s.Syntax] = field(default_factory=list)
     definitions: dict[str, s.Expression] = field(default_factory=dict)

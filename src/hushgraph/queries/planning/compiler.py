@@ -27,13 +27,15 @@ def compiled(
     sizes: str,
     *,
     owner: bool,
-    slices: int = 1,
+    by_rank: bool = False,
 ) -> tuple[Node, Compilation]:
     """A plan's root, and what was learned on the way. `lists` are the slots that hold lists."""
     # Whether the answer has lists is known only once its clauses have been compiled.
     for has_lists in (False, True):
         domains, fresh = Domains(schema, lists), fresh_names(query, "__")
-        compilation = Clauses(schema, sizes, owner, domains, entity_variables(query), fresh, slices)
+        compilation = Clauses(
+            schema, sizes, owner, domains, entity_variables(query), fresh, by_rank
+        )
         stage, last = (
             (Stage(), query) if isinstance(query, s.Query) else _united(compilation, query)
         )

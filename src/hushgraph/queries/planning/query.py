@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hushgraph.patterns import syntax as s
 from hushgraph.plans.nodes.cycles import Meet, without_reuse
+from hushgraph.plans.nodes.ranks import with_ranks
 from hushgraph.plans.plan import Node, Plan, Scope, walk
 from hushgraph.queries.planning.compilation import Compilation
 from hushgraph.queries.planning.compiler import compiled
@@ -37,16 +38,20 @@ class BoundQuery:
         owner: bool,
         one_hop: bool = True,
         folder: Path = Path(os.devnull),
-        slices: int = 1,
+        by_rank: bool = False,
     ) -> list[Plan]:
-        """The plan, and perhaps a slower one that can run in smaller partitions."""
+        """The plan, and perhaps a slower one that can run in smaller partitions.
+
+        With `by_rank`, a join of an opened size is listed in a way that partitions can share.
+        """
         types = slots.types.items()
         lists = [Slot(source, n) for source, own in types for n, x in enumerate(own) if parts_of(x)]
-        root, found = compiled(self.query, self.schema, lists, sizes, owner=owner, slices=slices)
+        root, found = compiled(self.query, self.schema, lists, sizes, owner=owner, by_rank=by_rank)
         bounds = found.longest, found.most_matches, found.hides_depth
         scope = Scope(self.schema, found.domains, slots, owner, one_hop, *bounds, folder)
         plan = Plan(root, "query", scope)
-        return [plan] if (apart := without_reuse(plan)) is plan else [plan, apart]
+        plans = [plan] if (apart := without_reuse(plan)) is plan else [plan, apart]
+        return list(map(with_ranks, plans)) if by_rank else plans
 
     @cached_property
     def _outline(self) -> tuple[Node, Compilation]:

@@ -8,6 +8,7 @@ from math import prod
 from hushgraph.patterns import syntax as s
 from hushgraph.plans.nodes.counting import Alive, OpenSize, Product
 from hushgraph.plans.nodes.graph import AsRows
+from hushgraph.plans.nodes.ranks import RankMatches, Ranks, listed_by_rank
 from hushgraph.plans.nodes.rows import JoinRows, OneForEach, Stack
 from hushgraph.plans.nodes.stages import Beside
 from hushgraph.plans.nodes.tables import Join
@@ -34,14 +35,14 @@ def listed(matchers: Sequence[Matcher], later: Later) -> Stage:
     ):
         return _hop_by_hop(first, later, Opened(JOIN_SIZE))
     first.compilation.counts_up_to(MOST_ROWS, 0)
-    is_alone = len(matchers) == 1 and (not first.stage.rows or first.stage.single)
-    is_cut = is_alone and not first.known and first.compilation.slices > 1
-    branches = [_Counted(each, later, is_cut) for each in matchers]
+    branches = [_Counted(each, later) for each in matchers]
     is_exact = not any(each.checks for each in branches)
     what = ANSWER_SIZE if is_exact and later.is_the_answer else JOIN_SIZE
     size = OpenSize(tuple(each.total for each in branches), Opened(what, sum(map(_most, matchers))))
-    if branches[0].leaf and not (is_exact and later.is_the_answer):
-        return branches[0].in_slices(size)
+    can_rank = what == JOIN_SIZE and all(each.pattern.nodes for each in matchers)
+    if first.compilation.by_rank and can_rank:
+        ranks = Ranks(size)
+        return _united([each.by_rank(size, ranks) for each in branches], later, None)
     return replace(_united([x.rows(size) for x in branches], later, size), counted=is_exact)
 
 
@@ -60,7 +61,7 @@ class _Counted:
     The matches are joined to the stage on one node. Its other known nodes are checked afterwards.
     """
 
-    def __init__(self, matcher: Matcher, later: Later, is_cut: bool) -> None:
+    def __init__(self, matcher: Matcher, later: Later) -> None:
         self._matcher, self._later = matcher, later
         pattern, planner = matcher.pattern, matcher.planner
         others = [] if matcher.stage.single else matcher.known[1:]
@@ -69,26 +70,30 @@ class _Counted:
         self.checks = [*pattern.checks, *pattern.repeats, *same]
         self._wanted = _with_values(matcher, later).keeping(*self.checks)
         forest, kept = matcher.forest(None, matcher.given), {*self._wanted.used, *matcher.known}
-        self.leaf = planner.from_a_leaf() if is_cut else None
-        parts = [self.leaf[1]] if self.leaf else map(planner.listed, planner.components)
+        parts = map(planner.listed, planner.components)
         self._parts = [Listing(forest, planner.sizes, part, kept) for part in parts]
         self._totals = [*(part.total for part in self._parts), *matcher.rows_before]
         self.total = reduce(Product, self._totals)
 
-    def in_slices(self, size: Node) -> Stage:
-        """Of each slice, only what is needed after its checks is kept."""
-        assert self.leaf
-        matcher, stage, later = self._matcher, self._matcher.stage, self._later
-        variables, slices = (*stage.variables, *matcher.pattern.names), []
-        stored = [x for x in later.needed(matcher.pattern.names) if isinstance(x, s.Property)]
-        matcher.compilation.computed += stored
-        for table in self._parts[0].slices(size, matcher.compilation.slices, self.leaf[0]):
-            rows: Node = AsRows(table)
-            rows = Beside(rows, matcher.earlier, stage.variables) if stage.rows else rows
-            found = matcher.finished(Stage(rows, variables), self.checks, later)
-            live = later.live(found.variables)
-            slices.append(Stack((found.table,), live, stored=stored))
-        return Stage(Stack(tuple(slices), live, stored=stored), live)
+    def by_rank(self, size: Node, ranks: Node) -> Stage:
+        """The matches with these `ranks`, joined to the stage."""
+        matcher, stage = self._matcher, self._matcher.stage
+        possible = Alive(self.total) if len(self._totals) > 1 else None
+        tables = tuple(table for part in self._parts for table in part.tables(size, possible))
+        ids = {x: self._copies.get(x, x) for x in matcher.pattern.names}
+        ids = {x: name for x, name in ids.items() if name in self._wanted.used}
+        ranking: Node = RankMatches(tables, ids)
+        if stage.rows:
+            needed = self._wanted.needed([x for x in stage.variables if x not in ids.values()])
+            on = [] if stage.single else matcher.known[:1]
+            ranking = RankMatches(tables, ids, matcher.earlier, on, needed)
+        found = Stage(listed_by_rank(ranks, ranking), self._variables)
+        return matcher.finished(found, self.checks, self._later)
+
+    @property
+    def _variables(self) -> tuple[str, ...]:
+        matcher, copies = self._matcher, self._copies.values()
+        return tuple(dict.fromkeys([*matcher.stage.variables, *matcher.pattern.names, *copies]))
 
     def rows(self, size: Node) -> Stage:
         matcher, stage, checks = self._matcher, self._matcher.stage, self.checks
@@ -100,9 +105,7 @@ class _Counted:
         table, *others = (part.listed(size, possible) for part in self._parts)
         for other in others:
             table = Join(table, other, (), size)
-        variables = tuple(
-            dict.fromkeys([*stage.variables, *matcher.pattern.names, *self._copies.values()])
-        )
+        variables = self._variables
         if stage.rows and not stage.single:
             on, found = [(x, x) for x in matcher.known[:1]], AsRows(table, None, self._copies)
             rows: Node = JoinRows(matcher.earlier, found, on, wanted.needed(variables), size)

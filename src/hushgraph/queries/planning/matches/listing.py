@@ -10,7 +10,6 @@ from functools import cached_property
 from hushgraph.plans.nodes.counting import Alive, Attach, Product, Spread, Total
 from hushgraph.plans.nodes.cycles import Extend, InMatches, TotalOf
 from hushgraph.plans.nodes.graph import Ids, Reached
-from hushgraph.plans.nodes.slices import InSlice, Offsets, SliceSize
 from hushgraph.plans.nodes.tables import Compact, Join, Project
 from hushgraph.plans.plan import Node
 from hushgraph.queries.planning.matches.bags import Bags, column_of, same_names
@@ -32,11 +31,20 @@ class Listing:
         else:
             self.total = Total(forest.at(str(part.root)))
 
-    def slices(self, size: Node, count: int, spread: int) -> Iterator[Node]:
-        """The rows of a tree that is rooted at a leaf, whose edges each have `spread` at most."""
-        offsets, rows = Offsets(self._leading), SliceSize(size, count, spread)
-        for index in range(count):
-            yield self.listed(rows, None, InSlice(self._leading, offsets, size, index, count))
+    def tables(self, size: Node, possible: Node | None) -> Iterator[Node]:
+        """Tables of ids, whose natural join has a row for each match."""
+        forest, root, links = self._forest, str(self._part.root), self._part.links
+        if self._part.cycles:
+            whole, *parts = self._bags.names
+            yield InMatches(matches := self._bags.matches[whole], size, possible)
+            for part in parts:
+                yield InMatches(self._bags.matches[part], size, possible, matches, column_of(part))
+        elif not links:
+            yield Ids(forest.scan(root), same_names([root]), self._leading)
+        for index, (hop, parent, child) in enumerate(links):
+            tally = forest.tallies[hop.name] if index or self._part.cycles else self._leading
+            names = [parent, child, *[hop.name] * (hop.name in self._kept)]
+            yield Ids(forest.scan(hop), same_names(names), tally)
 
     @cached_property
     def _leading(self) -> Node:
@@ -47,11 +55,10 @@ class Listing:
         reached = Spread(Alive(forest.at(root)), forest.edges[links[0].hop], root, listed=True)
         return Product(forest.tallies[links[0].hop.name], reached)
 
-    def listed(self, size: Node, possible: Node | None, leading: Node | None = None) -> Node:
+    def listed(self, size: Node, possible: Node | None) -> Node:
         """At most `size` rows with the real ones first.
 
-        `possible` flags whether the pattern's other parts have any match. `leading` flags the rows
-        of the first table to start from, if those are not all.
+        `possible` flags whether the pattern's other parts have any match.
         """
         forest, root, links = self._forest, str(self._part.root), list(self._part.links)
 
@@ -67,7 +74,7 @@ class Listing:
             if links:
                 hop, _, child = links.pop(0)
                 rows, names = forest.scan(hop), needed((root, hop.name, child))
-            table = Ids(rows, same_names(names), leading or self._leading)
+            table = Ids(rows, same_names(names), self._leading)
             table = Compact(Attach(table, possible) if possible else table, size)
         while links:
             hop, parent, child = links.pop(0)

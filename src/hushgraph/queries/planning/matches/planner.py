@@ -7,7 +7,6 @@ If the core alone can then give the answer, nothing is listed.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from math import prod
 
 from hushgraph.patterns import syntax as s
 from hushgraph.queries.planning.matches.binding import BoundPattern, Hop
@@ -136,21 +135,6 @@ class Planner:
 
     def has_no_repeats(self, parts: Sequence[Part]) -> bool:
         return sum(len(part.avoiding) for part in parts) == len(self.pattern.overlapping)
-
-    def from_a_leaf(self) -> tuple[int, Part] | None:
-        """For one tree of several hops, the root whose edges each have the fewest matches at most.
-
-        That bound comes first.
-        """
-        pattern, hops = self.pattern, self.pattern.hops
-        if len(self.components) > 1 or not 1 < len(hops) < len(pattern.nodes):
-            return None
-        leaves = [x for x in pattern.nodes if sum(x in hop.variables for hop in hops) == 1]
-        options = [
-            (prod(self.sizes.most_at(hop, parent) for hop, parent, _ in part.links[1:]), part)
-            for part in map(self.rooted, leaves)
-        ]
-        return min(options, key=lambda option: option[0])
 
     def listed(self, nodes: list[str]) -> Part:
         if not (core := self.pattern.cycle_nodes(nodes)):

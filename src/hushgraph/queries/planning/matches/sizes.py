@@ -65,12 +65,6 @@ class JoinSizes:
         """What the join cannot pass, as far as the schema has bounds. Else it is hopeless."""
         return int(sizes.rows(hops)) if (sizes := self._bounded(hops)) else HOPELESS_ROWS
 
-    def most_at(self, hop: Hop, end: str) -> int:
-        """What the fanout cannot pass, which without bounds is all of the hop's relationships."""
-        sizes = self._bounded([hop])
-        edges = self._schema.edges
-        return int(sizes.fanout(hop, end)) if sizes else sum(edges[x.table].size for x in hop.arcs)
-
     def _bounded(self, hops: Collection[Hop]) -> "JoinSizes | None":
         if not all(self._schema.edges[table].degrees for hop in hops for table in hop.tables):
             return None
