@@ -105,21 +105,27 @@ class Admission:
         return self._in_lockstep(min(fitting, key=lambda option: option.cost.seconds))
 
     def cut_to(
-        self, whole: Estimate, room: int, opened: Sequence[int] = (), *, several: bool = True
+        self,
+        whole: Estimate,
+        room: int,
+        opened: Sequence[int] = (),
+        *,
+        several: bool = True,
+        limited: bool = False,
     ) -> Iterator[tuple[list[Pipeline], int, Estimate]]:
         """For each place where a plan can be cut, few partitions that fit, and their estimate.
 
-        With `several`, it is also cut in all the places that it can be at once. Without, which is
-        for workers, rows that a LIMIT leaves out are not kept.
+        With `several`, it is also cut in all the places that it can be at once. If `limited`, the
+        rows that a LIMIT leaves out are not kept, so that a long LIMIT may overflow.
         """
         found = cuts(whole.plan)
         together = all_cuts_at_once(found) if several else []
         for pipelines in filter(None, [*found.values(), together]):
-            limited = not several and all(each.is_limited for each in pipelines)
+            drops = limited and any(each.is_limited for each in pipelines)
             # There should be room for the sizes that are still to be opened, if there can be.
             for assumed in dict.fromkeys([_USUAL_ROWS * bool(whole.plan.openings), 0]):
                 if fewest := self._fewest_partitions(
-                    whole, pipelines, room, opened, assumed, limited
+                    whole, pipelines, room, opened, assumed, drops
                 ):
                     yield pipelines, *fewest
                     break

@@ -12,7 +12,7 @@ from hushgraph.backends.protocol import Backend
 from hushgraph.operators.table import Table, shuffled
 from hushgraph.plans.cuts import Pipeline, replace_last
 from hushgraph.plans.nodes.merging import Packed, slice_of
-from hushgraph.plans.plan import Node, Plan, pipeline, rewrite
+from hushgraph.plans.plan import Node, Plan, pipeline, rewrite, walk
 from hushgraph.plans.running import Run
 from hushgraph.values.rows import Rows
 
@@ -144,16 +144,25 @@ def partitioned(
     pipelines: Sequence[Pipeline],
     count: int,
     at_once: int = 0,
-    may_overflow: bool = False,
+    overflows: bool = False,
 ) -> Plan:
-    """The plan with these pipelines from `cuts` in `count` partitions."""
+    """The plan with these pipelines from `cuts` in `count` partitions.
+
+    With `overflows`, it keeps no more of all partitions than one has, and so `may_overflow`.
+    """
     nodes: dict[Node, Node] = {}
     for each in pipelines:
-        sliced = each.in_slices(count, may_overflow=may_overflow)
+        sliced = each.in_slices(count, may_overflow=overflows)
         table = each.steps[0].inputs["input"]
         node = InPartitions(table, each.other_inputs, sliced, count, at_once)
         nodes[each.replaces] = replace_last(each, node)
     return replace(plan, root=rewrite(plan.root, nodes.get), in_lockstep=False)
+
+
+def may_overflow(plan: Plan) -> bool:
+    """Whether the plan fails if more must be kept of its partitions than one of them has."""
+    lasts = (node.pipeline.steps[-1] for node in walk(plan.root) if isinstance(node, InPartitions))
+    return any(getattr(last, "may_overflow", False) for last in lasts)
 
 
 def whole(plan: Plan) -> Plan:

@@ -17,20 +17,25 @@ _SLOWDOWN_ACCEPTED = 1.1
 
 
 def for_workers(
-    admission: Admission, chosen: Estimate, workers: int, opened: Sequence[int] = ()
+    admission: Admission,
+    chosen: Estimate,
+    workers: int,
+    opened: Sequence[int] = (),
+    limited: bool = False,
 ) -> Estimate | None:
     """The chosen plan as workers would run it, if they can.
 
     The limit covers the servers and their workers together, so some workers may have to sit out.
     Workers never reveal a size, since those of partitions would say more than their sum. So they
     take a plan that may reveal sizes only if they beat, with padding, the least that it can cost.
+    `opened` and `limited` are as for `Admission.cut_to`.
     """
     padded = admission.estimate(replace(partitions.whole(chosen.plan), reveals=False), opened)
     options = {
         size: option
         for halvings in range(workers.bit_length())
         for size, option in sorted(
-            _options(admission, padded, workers >> halvings, opened),
+            _options(admission, padded, workers >> halvings, opened, limited),
             key=lambda o: -o[1].cost.seconds,
         )
     }
@@ -43,18 +48,20 @@ def for_workers(
 
 
 def _options(
-    admission: Admission, whole: Estimate, at_once: int, opened: Sequence[int]
+    admission: Admission, whole: Estimate, at_once: int, opened: Sequence[int], limited: bool
 ) -> Iterator[tuple[tuple[int, int], Estimate]]:
     """Plans with their partitions at once and in all. Every worker gets as many of those."""
     if whole.cost.seconds > MOST_SECONDS * at_once:
         return
     # The servers keep room for one partition, which they run when they have lost their workers.
     room = admission.limit // (at_once + 1) - _DASK_BYTES
-    for pipelines, fewest, cut in admission.cut_to(whole, room, opened, several=False):
+    for pipelines, fewest, cut in admission.cut_to(
+        whole, room, opened, several=False, limited=limited
+    ):
         least = -(-fewest // at_once)
-        limited = all(each.is_limited for each in pipelines)
+        drops = limited and any(each.is_limited for each in pipelines)
         for turns in (least, *(more for more in _TURNS if more > least)):
-            plan = partitioned(whole.plan, pipelines, turns * at_once, at_once, limited)
+            plan = partitioned(whole.plan, pipelines, turns * at_once, at_once, drops)
             if (option := admission.attempt(plan, opened, cut.assumed)) is None:
                 continue
             cost, nodes = option.cost, option.nodes.items()

@@ -13,6 +13,8 @@ from hushgraph.plans.admission import Admission
 from hushgraph.plans.cuts import cuts
 from hushgraph.plans.estimates import Estimate
 from hushgraph.plans.nodes.answer import AnswerColumns, make_every_check
+from hushgraph.plans.nodes.ranks import with_ranks
+from hushgraph.plans.partitions import may_overflow
 from hushgraph.plans.plan import Plan
 from hushgraph.plans.running import Run
 from hushgraph.plans.workers import for_workers
@@ -22,6 +24,7 @@ from hushgraph.queries.planning.kinds import Typing
 from hushgraph.queries.planning.parameters import slot_types
 from hushgraph.queries.planning.query import BoundQuery, bind_query
 from hushgraph.queries.remedies import admission_for
+from hushgraph.storage.encoding import is_read
 from hushgraph.storage.schema import Schema
 from hushgraph.storage.statistics import Bounding, with_secret_bounds
 from hushgraph.storage.store import GraphTables
@@ -85,13 +88,13 @@ def serve(session: Session, request: Any) -> None:
     compiled = partial(
         bound.plans, types, sizes, owner=owner, one_hop=one_hop, folder=session.folder
     )
-    plans, secrets = compiled(), {**secrets, **session.stored}
+    plans = compiled()
     admission = admission_for(
         plans[0], session.memory_limit, session.enclave, options["yes"], session.delay
     )
     workers = cache(session.pool)
     chosen, pool = _choose(workers, admission, plans)
-    ranked = cache(lambda: [*plans, *compiled(by_rank=True)])
+    ranked = cache(lambda: [*map(with_ranks, plans), *compiled(by_rank=True)])
     restarts: list[list[int]] = [[]]
     admission.check(chosen.cost)
     if not owner:
@@ -99,7 +102,12 @@ def serve(session: Session, request: Any) -> None:
         session.progress(0, "running the query")
     while True:
         guard = admission.guard(chosen, restarts[-1])
-        run = Run(chosen.plan, session.backend, secrets, guard, pool=pool)
+        stored = session.stored
+        if pool:
+            # Workers are sent these, so they get no more than the query reads.
+            reads = bound.reads()
+            stored = {name: x for name, x in stored.items() if is_read(name, schema, reads)}
+        run = Run(chosen.plan, session.backend, {**secrets, **stored}, guard, pool=pool)
         if owner:
             meter = chosen.progress(session.progress)
             run.before, run.partway = meter, meter.partway
@@ -129,7 +137,8 @@ def _choose(
     if not cuts(plans[-1]) or not (is_too_large or chosen.cost.seconds > _WORTH_WORKERS):
         return chosen, None
     pool = workers()
-    shared = pool and for_workers(admission, replace(chosen, plan=plans[-1]), pool.workers)
+    whole, limited = replace(chosen, plan=plans[-1]), may_overflow(chosen.plan)
+    shared = pool and for_workers(admission, whole, pool.workers, (), limited)
     if shared and (is_too_large or shared.cost.seconds < chosen.cost.seconds):
         return shared, pool
     return chosen, None
@@ -141,7 +150,8 @@ def _share_out(
     """Workers take a job that starts again, if the limit has room for them."""
     if pool is None:
         return cut, None
-    options = (for_workers(admission, replace(cut, plan=x), pool.workers, opened) for x in plans)
+    terms = pool.workers, opened, may_overflow(cut.plan)
+    options = (for_workers(admission, replace(cut, plan=plan), *terms) for plan in plans)
     allowed = (option for option in options if option and admission.allows(option.cost))
     shared = min(allowed, key=lambda option: option.cost.seconds, default=None)
     return (shared, pool) if shared else (cut, None)

@@ -156,6 +156,15 @@ def encode(
     return Dataset("property-graph", schema.as_json(), secrets, schema.epsilon, schema.delta)
 
 
+def is_read(secret: str, schema: Schema, only: Collection[str]) -> bool:
+    """Whether `encode` makes the secret with this name for a query that reads `only` those."""
+    table, part, *_ = secret.split("/")
+    if not part.isdigit():
+        return table in only
+    public = (schema.nodes if table[0] == "n" else schema.edges)[int(table[1:])]
+    return f"{table}/{sorted(public.fields)[int(part)]}" in only
+
+
 def _field(column: plain.PropertyColumn) -> PropertyType:
     if column.type == "string":
         return PropertyType(

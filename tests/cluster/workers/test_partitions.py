@@ -17,6 +17,7 @@ import hushgraph as hg
 from hushgraph.api.matching import prepare_upload
 from hushgraph.cluster.server.store import read_shares
 from tests.matching.oracle import found, occurrences
+from tests.queries.support.graphs import network
 from tests.support.backends import held
 from tests.support.cluster import (
     REPOSITORY,
@@ -132,6 +133,16 @@ def test_a_query_that_is_too_large_runs_on_the_workers(with_workers):
     with logged(with_workers) as log:
         result = graph.query("MATCH (a)-->()-->()-->(a) RETURN count(*)", memory_limit="850MB")
     assert result.rows == [(6 * len(TRIANGLES),)]
+    assert all(len(ran(log(number))) > 1 for number in (1, 2, 3))
+
+
+def test_a_join_whose_opened_size_is_too_large_runs_on_the_workers(with_workers):
+    hub = network(1400, [(i, 0) for i in range(1, 700)] + [(0, i) for i in range(700, 1400)])
+    graph = hg.connect(with_workers.owner).upload(hub, name="hub", property_graph=True)
+    text = "MATCH (a)-[p]->(b)-[q]->(c) WHERE p.w < q.w RETURN b.id, count(*), max(q.w + a.id)"
+    with logged(with_workers) as log:
+        result = graph.query(text, memory_limit="750MB")
+    assert result.rows == [(0, 699 * 700, 1398 + 699)]
     assert all(len(ran(log(number))) > 1 for number in (1, 2, 3))
 
 

@@ -59,6 +59,7 @@ def traced(
     granted=None,
     wide=True,
     delay=0.0,
+    memory_limit=2**32,
     tamper=lambda declared, words: (declared, words),
 ):
     """The host's `report` and `trace`, and the `columns`, `layouts`, `checks` and `messages` that
@@ -109,7 +110,7 @@ def traced(
             granted={name: secrets[name] for name in literals},
             owner=owner,
             enclave=kind == "enclave",
-            memory_limit=2**32,
+            memory_limit=memory_limit,
             delay=delay,
             pool=lambda: None,
             consents={},

@@ -107,10 +107,7 @@ class Meet(Node):
         backend, width = run.backend, 64 if other.most >> 32 else 32
         counts, met = backend.integers(0, width, len(input)), dict(getattr(input, "groups", {}))
         for part in other.tables(backend):
-            valid = concatenate([part.valid, input.valid])
-            key = [concatenate([part[name], input[name]]) for name in self.on]
-            groups = group(backend, valid, key, len(valid))[0]
-            del valid, key
+            groups = _grouped(backend, part, input, self.on)
             own = part.columns.get(_COUNT, part.valid)
             own = own if isinstance(own, ArithShare) else backend.to_arith(own, width)
             counts += _in_groups(backend, groups, own.narrowed(width))[len(part) :]
@@ -122,6 +119,12 @@ class Meet(Node):
             some = ~backend.is_zero(backend.to_bool(counts, other.most.bit_length()))
             valid = backend.bit_and(valid, some)
         return _Met(valid, {**input.columns, self.column: counts}, met)
+
+
+def _grouped(backend: Backend, first: Table, second: Table, on: Sequence[str]) -> Groups:
+    valid = concatenate([first.valid, second.valid])
+    key = [concatenate([first[name], second[name]]) for name in on]
+    return group(backend, valid, key, len(valid))[0]
 
 
 def _in_groups(backend: Backend, groups: Groups, numbers: ArithShare) -> ArithShare:
@@ -236,9 +239,9 @@ class InMatches(Node):
     """The rows that are in a match, at an opened `size`. There are none unless that is `possible`.
 
     With the `whole` that has counted them as `column`, they are a part's rows. If that has not
-    flagged them, they all stay.
+    flagged them, they all stay, unless its rows in a match are `listed` and share the ids `on`.
 
-    Cost: one compaction. Reveals: nothing.
+    Cost: one compaction, and for `listed` one sort. Reveals: nothing.
     """
 
     input: Node
@@ -246,6 +249,8 @@ class InMatches(Node):
     possible: Node | None
     whole: Node | None = None
     column: str = ""
+    listed: Node | None = None
+    on: tuple[str, ...] = ()
     line = "keep the rows that are in a match"
 
     def run(
@@ -255,14 +260,23 @@ class InMatches(Node):
         size: int,
         possible: Tally | None = None,
         whole: Matches | None = None,
+        listed: Table | None = None,
     ) -> Table | Matches:
-        if whole is not None and self.column not in whole.used:
+        is_flagged = whole is None or self.column in whole.used
+        if not is_flagged and (listed is None or size >= len(input)):
             return input
         flags = [] if possible is None or possible.flag is None else [possible.flag]
-        flags += [] if whole is None else [whole.used[self.column]]
-        backend = run.backend
-        tables = (keep(backend, x.without([_COUNT]), *flags) for x in input.tables(backend))
-        return _united(backend, (compacted(backend, x, max(1, size)) for x in tables), input, size)
+        flags += [whole.used[self.column]] if whole is not None and is_flagged else []
+        backend, size = run.backend, min(size, len(input))
+
+        def in_matches(rows: Table) -> Table:
+            met = []
+            if listed is not None and not is_flagged:
+                met.append(_met_by(backend, _grouped(backend, rows, listed, self.on), listed.valid))
+            rows = keep(backend, rows.without([_COUNT]), *flags, *met)
+            return compacted(backend, rows, max(1, size))
+
+        return _united(backend, map(in_matches, input.tables(backend)), input, size)
 
 
 class Extend(Node):

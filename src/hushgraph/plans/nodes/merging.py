@@ -78,7 +78,10 @@ class Kept:
 
 
 class _Keeping(Node):
-    """The last step in a partition. Subclasses say how a table is `reduced` to its capacity."""
+    """The last step in a partition. Subclasses say how a table is `reduced` to its capacity.
+
+    Cost: that, for each partition. Reveals: nothing, unless it may overflow.
+    """
 
     by_rows = True
 

@@ -5,6 +5,7 @@ more rows than the whole, and each is padded to that.
 """
 
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 from hushgraph.plans.nodes.counting import Alive, Attach, Product, Spread, Total
@@ -36,9 +37,10 @@ class Listing:
         forest, root, links = self._forest, str(self._part.root), self._part.links
         if self._part.cycles:
             whole, *parts = self._bags.names
-            yield InMatches(matches := self._bags.matches[whole], size, possible)
+            yield (first := InMatches(matches := self._bags.matches[whole], size, possible))
             for part in parts:
-                yield InMatches(self._bags.matches[part], size, possible, matches, column_of(part))
+                rows = InMatches(self._bags.matches[part], size, possible, matches, column_of(part))
+                yield replace(rows, listed=first, on=part.shared) if part in whole.parts else rows
         elif not links:
             yield Ids(forest.scan(root), same_names([root]), self._leading)
         for index, (hop, parent, child) in enumerate(links):
