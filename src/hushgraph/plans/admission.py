@@ -201,7 +201,13 @@ class Admission:
         """The quickest way to cut one of these plans to fit. One that may overflow comes last."""
         for may_overflow in (False, True):
             options = (self._cut_where_needed(each, opened, may_overflow) for each in wholes)
-            if found := [option for each in options for option in each]:
+            found = [option for each in options for option in each]
+            for whole in wholes if opened and not may_overflow else ():
+                together = all_cuts_at_once(cuts(whole.plan))
+                terms = together, self.limit, opened, 0, False
+                if together and (fewest := self._fewest_partitions(whole, *terms)):
+                    found.append(fewest[1])
+            if found:
                 return min(found, key=lambda option: option.cost.seconds)
         return None
 

@@ -13,6 +13,7 @@ from hushgraph.patterns import syntax as s
 from hushgraph.plans.nodes.aggregate import GroupBy
 from hushgraph.plans.nodes.answer import Limit, Window
 from hushgraph.plans.nodes.counting import Matched
+from hushgraph.plans.nodes.cycles import Settle
 from hushgraph.plans.nodes.graph import Filter
 from hushgraph.plans.nodes.merging import KeepGroups, KeepRows, KeptRows, ShareOf, regrouped
 from hushgraph.plans.nodes.rows import JoinRows, Stack
@@ -90,10 +91,10 @@ def cuts(plan: Plan) -> dict[Node, list[Pipeline]]:
 
 
 def all_cuts_at_once(found: Mapping[Node, Sequence[Pipeline]]) -> list[Pipeline]:
-    """From `cuts`, the longest pipeline to each merge, if there are several with random slices."""
+    """From `cuts`, the longest pipeline to each of a cycle's tables, if there are several."""
     longest: dict[Node, Pipeline] = {}
-    for each in (each for own in found.values() for each in own if each.is_random):
-        if each.finish is each.replaces:
+    for each in (each for own in found.values() for each in own):
+        if isinstance(each.replaces, Settle):
             longest.setdefault(each.replaces, each)
     return list(longest.values()) if len(longest) > 1 else []
 
