@@ -68,8 +68,8 @@ class Pipeline:
 
     def in_slices(self, count: int, *, may_overflow: bool) -> "Pipeline":
         last = self.steps[-1]
-        # If no step leaves a row out, fewer rows than all cannot be enough.
-        narrows = any(isinstance(step, Filter | Matched | JoinRows | Stack) for step in self.steps)
+        # Unless a step can leave most rows out, fewer rows than all cannot be enough.
+        narrows = any(map(_may_narrow, self.steps))
 
         def change(step: Node) -> Node:
             if step is last and isinstance(step, KeepRows | KeepGroups) and may_overflow:
@@ -97,6 +97,19 @@ def all_cuts_at_once(found: Mapping[Node, Sequence[Pipeline]]) -> list[Pipeline]
         if isinstance(each.replaces, Settle):
             longest.setdefault(each.replaces, each)
     return list(longest.values()) if len(longest) > 1 else []
+
+
+def _may_narrow(step: Node) -> bool:
+    """A check that two variables differ, as a pattern's relationships must, leaves most rows."""
+
+    def is_difference(test: s.Expression) -> bool:
+        if not isinstance(test, s.Comparison) or test.operator != "<>":
+            return False
+        return isinstance(test.left, s.Variable) and isinstance(test.right, s.Variable)
+
+    if isinstance(step, Filter):
+        return not all(map(is_difference, step.conditions))
+    return isinstance(step, Matched | JoinRows)
 
 
 def _opens(node: Node) -> bool:
