@@ -158,9 +158,9 @@ def encode(
 
 def is_read(secret: str, schema: Schema, only: Collection[str]) -> bool:
     """Whether `encode` makes the secret with this name for a query that reads `only` those."""
-    table, part, *_ = secret.split("/")
-    if not part.isdigit():
-        return table in only
+    table, _, part = secret.partition("/")
+    if not (part := part.partition("/")[0]).isdigit():
+        return table in only or not table.removeprefix("e").isdigit()
     public = (schema.nodes if table[0] == "n" else schema.edges)[int(table[1:])]
     return f"{table}/{sorted(public.fields)[int(part)]}" in only
 
