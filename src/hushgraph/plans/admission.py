@@ -25,8 +25,10 @@ _COMFORTABLE_BYTES = 2_500_000_000
 _SLOWDOWN_ACCEPTED = 1.25
 # Most opened sizes are below this, so that one estimate does for the whole job.
 _USUAL_ROWS = 100_000
-# More partitions are not tried once they leave more than this share of the memory.
-_LEAST_GAIN = 0.995
+# More partitions are given up when they have saved next to no memory several times in a row.
+# Once is not enough, since shorter steps trade memory for rounds.
+_LEAST_GAIN, _MOST_MISSES = 0.995, 3
+_MOST_TRIES = 100
 _MOST_TOGETHER = 32
 # So few rows are never what passes a memory limit, and so many show how the cost grows.
 _FEW_ROWS, _SAMPLE_ROWS = 4096, 1 << 22
@@ -200,7 +202,10 @@ class Admission:
     def _in_partitions(self, wholes: Sequence[Estimate], opened: Sequence[int]) -> Estimate | None:
         """The quickest way to cut one of these plans to fit. One that may overflow comes last."""
         for may_overflow in (False, True):
-            options = (self._cut_where_needed(each, opened, may_overflow) for each in wholes)
+            options = (
+                self._cut_where_needed(each, opened, may_overflow, iter(range(_MOST_TRIES)))
+                for each in wholes
+            )
             found = [option for each in options for option in each]
             for whole in wholes if opened and not may_overflow else ():
                 together = all_cuts_at_once(cuts(whole.plan))
@@ -212,9 +217,12 @@ class Admission:
         return None
 
     def _cut_where_needed(
-        self, whole: Estimate, opened: Sequence[int], may_overflow: bool
+        self, whole: Estimate, opened: Sequence[int], may_overflow: bool, tries: Iterator[int]
     ) -> Iterator[Estimate]:
-        """Cut a plan where it first passes the limit, and again wherever it then does."""
+        """Cut a plan where it first passes the limit, and again wherever it then does.
+
+        Each estimate takes one of the `tries`, since the ways to cut multiply with the places.
+        """
         if whole.cost.memory <= self.limit:
             yield whole
             return
@@ -223,19 +231,20 @@ class Admission:
             if not any(first in each.covers for each in pipelines):
                 continue
             source = whole.nodes[pipelines[0].steps[0].inputs["input"]]
-            count, least = 2, inf
-            while count <= source.length:
+            count, least, misses = 2, inf, 0
+            while count <= source.length and next(tries, None) is not None:
                 plan = partitions.partitioned(whole.plan, pipelines, count, 0, may_overflow)
                 if (option := self.attempt(plan, opened)) is None:
                     break
-                if found := [*self._cut_where_needed(option, opened, may_overflow)]:
+                if found := [*self._cut_where_needed(option, opened, may_overflow, tries)]:
                     yield from found
                     break
                 floor, memory = source.memory_after, option.cost.memory
-                if floor >= self.limit or memory > _LEAST_GAIN * least:
+                misses = misses + 1 if memory > _LEAST_GAIN * least else 0
+                if floor >= self.limit or misses > _MOST_MISSES:
                     break
-                excess, least = (memory - floor) / (self.limit - floor), memory
-                count = ceil(count * max(1.3, min(excess, 16)))
+                excess, least = (memory - floor) / (self.limit - floor), min(least, memory)
+                count = ceil(count * max(2 if misses else 1.3, min(excess, 16)))
 
     def _first_too_large(self, option: Estimate) -> Node | None:
         large = (n for n in walk(option.plan.root) if option.nodes[n].memory_after > self.limit)
