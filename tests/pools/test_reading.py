@@ -4,6 +4,7 @@ import re
 
 import pandas as pd
 import pytest
+from msgspec.structs import replace
 
 import hushgraph as hg
 from hushgraph.core.reading import DETECT, ReadOptions
@@ -116,3 +117,27 @@ def test_ids_to_erase_come_from_a_list_or_a_table(terms, tmp_path, text):
 def test_terms_that_cannot_work_are_refused(banks, options, problem):
     with pytest.raises(hg.InputError, match=re.escape(problem)):
         banks(**options)
+
+
+def test_the_ends_are_found_by_the_samples_headers_or_refused(tmp_path):
+    sample = file(tmp_path, "pays.csv", "zahler,kunde_an,ref\na,b,1\n")
+    how = ReadOptions(source="zahler", target="kunde_an")
+    terms = Terms(("north",), *declared_tables(sample, how, []))
+    swapped = file(tmp_path, "monday.csv", "Kunde An,ZAHLER,ref\nb,a,1\n")
+    assert pairs(read_part(swapped, DETECT, terms), "e0") == [("a", "b")]
+    with pytest.raises(hg.InputError, match=r"'ref' would be read as the target.*'zahler'"):
+        read_part(file(tmp_path, "tuesday.csv", "kunde_an,ref\n7,1\n8,2\n"), DETECT, terms)
+
+
+def test_a_value_of_another_type_needs_another_pool(terms, tmp_path):
+    with pytest.raises(hg.InputError, match=r"'1\.5'.*create a pool that has another type"):
+        read_part(file(tmp_path, "Person.csv", "id,age\n1,1.5\n"), DETECT, terms)
+
+
+def test_the_terms_hide_nothing_from_the_other_owners(terms):
+    owns = replace(terms.edges[0], type="X\nsizes: hidden\x1b[8m", aliases=("PAYS",))
+    line = replace(terms, edges=(replace(owns, headers=("name", "id")),)).lines()[3]
+    assert line == (
+        "(:Person)-[:X\\nsizes: hidden\\x1b[8m]->(:Account); ends in the columns 'name' and 'id'; "
+        "also matched as PAYS"
+    )

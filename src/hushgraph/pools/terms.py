@@ -152,21 +152,29 @@ class Terms(msgspec.Struct, frozen=True):
             yield all(map(_is_declared, table.fields.values()))
 
     def lines(self) -> list[str]:
-        """The terms in words."""
+        """The terms in words. One owner wrote them, so no name may hide or forge a line."""
         lines = [f"owners: {', '.join(self.owners)}"]
         for kind in self.tables.values():
             fields = [f"{key} {type_name(field)}" for key, field in kind.fields.items()]
             if isinstance(kind, NodeKind):
                 fields.insert(0, f"{' and '.join(kind.keys) or 'its id'} {type_name(kind.id)}")
-            elif kind.unique:
-                fields[-1] += f"; one for equal ends and an equal {kind.unique}"
-            lines.append(self.title(kind) + (": " + ", ".join(fields)) * bool(fields))
+            line = self.title(kind) + (": " + ", ".join(fields)) * bool(fields)
+            lines.append("; ".join([line, *(_rules(kind) if isinstance(kind, EdgeKind) else ())]))
         exactness = "without case, spaces and hyphens" if self.normalized else "as they are written"
         lines.append(f"ids: compared {exactness}")
         held = ", ".join(f"{owner} holds {form}" for owner, form in self.holds)
         lines.append(f"owner of a node: {held or 'the one owner who lists it'}")
         lines.append(f"sizes: {self.sizes}, within ε = {self.epsilon:g} and δ = {self.delta:g}")
-        return lines
+        return ["".join(x if x.isprintable() else repr(x)[1:-1] for x in line) for line in lines]
+
+
+def _rules(kind: EdgeKind) -> Iterator[str]:
+    if kind.unique:
+        yield f"one for equal ends and an equal {kind.unique}"
+    if kind.headers:
+        yield "ends in the columns {!r} and {!r}".format(*kind.headers)
+    if kind.aliases:
+        yield f"also matched as {', '.join(kind.aliases)}"
 
 
 def type_name(field: PropertyType) -> str:

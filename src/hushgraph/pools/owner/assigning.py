@@ -71,9 +71,13 @@ def _with_hints(loaded: LoadedTable, terms: Terms) -> LoadedTable:
     said: dict[str, Any] = msgspec.structs.asdict(entry)
     if isinstance(entry, NodeEntry) or said.get("source") or said.get("target"):
         return loaded
-    ends = {
-        kind.headers for kind in terms.edges if kind.headers and set(kind.headers) <= {*headers}
-    }
+    spelled = {plain(header): header for header in headers}
+    found = (
+        tuple(x if x in headers else spelled.get(plain(x)) for x in kind.headers)
+        for kind in terms.edges
+        if kind.headers
+    )
+    ends = {pair for pair in found if all(pair) and pair[0] != pair[1]}
     if len(ends) == 1:
         said["source"], said["target"] = ends.pop()
         return replace(loaded, entry=EdgeEntry(**said))

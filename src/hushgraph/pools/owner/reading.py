@@ -158,6 +158,8 @@ def _columns(
             alike = [name for name in own if plain(name) == plain(key) and name not in kind.fields]
             index = own.pop(key if key in own or not alike else alike[0], None)
             if index is None and len(piece.rows):
+                if isinstance(kind, EdgeKind):
+                    _check_ends(part, kind, key)
                 twice = ", and none of them is matched with another owner's row"
                 is_unique = key == getattr(kind, "unique", None)
                 warn(f"{table.place} has no column {key!r}: it is null there{twice * is_unique}.")
@@ -166,6 +168,19 @@ def _columns(
         if left := [name for name in own if name not in getattr(kind, "keys", ())]:
             warn(f"{table.place}: the pool has no {', '.join(map(repr, left))}, which is left out.")
     return columns
+
+
+def _check_ends(part: Any, kind: EdgeKind, key: str) -> None:
+    """In a file that lacks an end, the next column would be taken for it."""
+    table = part.loaded.table
+    for role, index in zip(ENDS, part.ends, strict=True):
+        is_said = getattr(part.loaded.entry, role, None) is not None
+        if table.names and plain(table.names[index]) == plain(key) and not is_said:
+            source, target = kind.headers or ENDS
+            raise InputError(
+                f"{table.place}: {table.names[index]!r} would be read as the {role}, but it is a "
+                f"property in the pool. Call the columns of the ends {source!r} and {target!r}."
+            )
 
 
 def _only(table: RawTable, index: int, rows: Array) -> RawTable:
@@ -191,7 +206,14 @@ def _where(table: RawTable, rows: Array, row: int) -> str:
 def _fitted(
     table: RawTable, index: int, field: PropertyType, titled: bool = True
 ) -> PropertyColumn:
-    column = read_column(table, index, ColumnType(field.type))
+    try:
+        column = read_column(table, index, ColumnType(field.type))
+    except InputError as error:
+        # The file's own graph.toml cannot change a type that the pool has.
+        remedy = "create a pool that has another type for it"
+        raise InputError(
+            str(error).replace("declare another type for the column", remedy)
+        ) from None
     misfits = column.present & (column.type != field.type)
     if column.type == "string" and column.words:
         lengths = np.array([len(codes.utf8(word)) for word in column.words])
