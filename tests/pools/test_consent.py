@@ -192,3 +192,22 @@ def test_a_watch_prints_each_ring_once_across_restarts(banks, tmp_path):
     assert "another pool, query" in hushgraph(*other, status=2).stderr
     hushgraph("watch", "--forget", "--name", banks.name, *north)
     assert not list(north[1].glob(f"pool-watches/{banks.name}.rows"))
+
+
+def test_terms_that_come_back_do_not_bring_their_grants_back(banks):
+    banks = banks(owners=["north"])
+    banks.grant(QUESTIONS["payments"], by=["north"])
+    assert not banks.answer("payments")
+    assert banks["north"].amend(holds="north=*") == banks["north"].amend(holds=[]) == []
+    with refused("^north has yet"):
+        banks.answer("payments")
+    banks.grant(QUESTIONS["payments"], by=["north"])
+    assert not banks.answer("payments")
+
+
+def test_a_grant_warns_that_an_owner_can_choose_the_start_nodes(banks, caplog):
+    banks, text = banks(), "CALL risk('PAYS', {{from: {}}}) YIELD score RETURN max(score)"
+    banks.grant(text.format("['a']"), by=["north"])
+    assert "each owner can set" not in caplog.text
+    banks.grant(text.format("'flagged'"), by=["north"])
+    assert "each owner can set 'flagged' in its own parts" in caplog.text

@@ -1,20 +1,29 @@
 """What the servers see of a merge and an erasure, what they refuse, and what they keep."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import hushgraph as hg
+from hushgraph.backends.costing import costing
 from hushgraph.backends.plain import PlainBits, PlainPermutation
+from hushgraph.cluster.wire.channel import Channel
+from hushgraph.cluster.wire.messages import Progress
 from hushgraph.core import storage
 from hushgraph.core.reading import DETECT
 from hushgraph.matching.pooled import simple_graph
+from hushgraph.pools import requests
 from hushgraph.pools.owner import encoding
 from hushgraph.pools.owner.declaring import declared_tables
 from hushgraph.pools.owner.reading import read_part, wanted_ids
-from hushgraph.pools.parts import Part
-from hushgraph.pools.server import erasure, merging
+from hushgraph.pools.parts import Part, blank
+from hushgraph.pools.server import erasure, managing, merging
+from hushgraph.pools.server.state import OpenPool, PoolState, StoredPart
+from hushgraph.pools.server.viewing import view_for
 from hushgraph.pools.terms import Terms
+from hushgraph.queries.service import from_pool
 from hushgraph.storage.statistics import with_secret_bounds
 from hushgraph.storage.store import GraphTables, Secrets
 from hushgraph.values import codes
@@ -194,3 +203,30 @@ def test_two_copies_of_one_share_must_agree(banks, monkeypatch):
     with pytest.raises(hg.RefusedError, match=r"'south' is refused.*different copies"):
         banks.add("south", "bad", SAMPLE)
     assert not banks["south"].show().parts
+
+
+def test_a_merge_tells_whoever_asks_no_table(banks, monkeypatch):
+    banks, told, decode = banks(owners=["north"]), [], Channel.take
+
+    def take(channel):
+        frame = decode(channel)
+        told.extend([frame.message.doing] if isinstance(frame.message, Progress) else [])
+        return frame
+
+    banks.grant(QUESTIONS["people"], by=["north"])
+    monkeypatch.setattr(Channel, "take", take)
+    banks.answer("people")
+    assert told == ["merging the pool", "running the query"]
+
+
+def test_work_that_does_not_fit_is_refused_without_the_sizes_of_others():
+    terms = Terms(("north",), *declared_tables(table(["ab"]), DETECT, []))
+    with costing() as backend:
+        secrets = blank(backend, terms, "north", ROWS).secrets
+    session = Mock(memory_limit=1, stored={}, **{"receive.return_value": (ROWS, secrets)})
+    state = PoolState(terms, parts=(StoredPart("north", "one", "file", ROWS),))
+    pool = OpenPool(session, Mock(client="north"), state)
+    with pytest.raises(hg.RefusedError, match=r"^merging the pool needs too much memory across"):
+        view_for(pool, "queries", from_pool)
+    with pytest.raises(hg.RefusedError, match=r"^checking the part needs about \d"):
+        managing.add(pool, requests.Add(terms.fingerprint, "two", False))

@@ -152,3 +152,18 @@ def test_finbench_among_three_owners_with_its_increments(banks, data, tmp_path):
     for text, rows in expected.items():
         assert rows
         assert Counter(map(tuple, banks["north"].query(text).rows)) == Counter(rows), text
+
+
+def test_text_is_respelled_only_where_it_stands_for_an_id(banks):
+    banks = banks(owners=["north"], normalize_ids=True)
+    banks.add("north", "all", {"Account": [("de 1", "Ada", True), ("de 22", "Bo", True)]})
+    searching = "MATCH (a:Account) WHERE a.id ENDS WITH 'e-1' AND a.id CONTAINS $x RETURN a.name"
+    nested = "MATCH (a:Account) WHERE EXISTS { MATCH (a) WHERE a.id = $x } RETURN a.name"
+    either = "MATCH (a:Account) WHERE a.id = $x OR a.name = $x RETURN a.name"
+    shown = "MATCH (a:Account {id: $x}) RETURN $x"
+    banks.grant([searching, nested, either, shown], by=["north"])
+    for text, value in ((searching, "d e"), (nested, "de-1"), (either, "DE1")):
+        assert banks["north"].query(text, {"x": value}).rows == [("Ada",)]
+    for text in (either, shown):
+        with pytest.raises(hg.InputError, match="Use two parameters"):
+            banks["north"].query(text, {"x": "Ada"})

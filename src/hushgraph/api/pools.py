@@ -221,9 +221,11 @@ class Pool(StoredGraph):
     def _rule(self, public: Any, grantee: str, allowed: Sequence[str], count_only: bool) -> Any:
         """A grant's rule for each feature, and its secrets. Only a query has a RETURN."""
         from hushgraph.api.query import described
+        from hushgraph.patterns.parser import parse_query
         from hushgraph.pools.owner import history
         from hushgraph.pools.server.merging import schema_of
         from hushgraph.pools.terms import Terms
+        from hushgraph.queries.pooled import cautions
 
         schema = schema_of(Terms.from_json(public), lambda _: 1)
         edges = tuple(msgspec.structs.replace(table, degrees=(1, 1)) for table in schema.edges)
@@ -236,6 +238,8 @@ class Pool(StoredGraph):
             made = api_of("property-graph").grant_rule(stand_in, queries, count_only, grantee)
             rule[FEATURE_OF["property-graph"]], secrets = made
             for text in queries:
+                for caution in cautions(parse_query(text)):
+                    warn(caution)
                 key = history.key(self.name, grantee, described(text, grantee))
                 texts.setdefault(key, []).append(" ".join(text.split()))
             history.remember(self._cluster._folder.path, texts)

@@ -15,12 +15,16 @@ def admit(
     doing: str,
     parts: Sequence[StoredPart],
     work: Callable[[Backend, list[Part]], object],
+    remedy: str,
+    *,
+    own: bool = True,
 ) -> None:
+    """The need follows from the parts' sizes, so it is told only if all are the client's `own`."""
     with costing() as backend:
         work(backend, [blank(backend, pool.state.terms, p.owner, p.rows) for p in parts])
     if (needed := backend.cost.memory) > (limit := pool.session.memory_limit):
+        amount = f"about {format_bytes(needed)}" if own else "too much memory"
         raise RefusedError(
-            f"{doing} needs about {format_bytes(needed)} across the servers, and the limit is "
-            f"{format_bytes(limit)}.\nHave owners remove old parts, or have the servers' operators "
-            "raise memory_limit in cluster.toml."
+            f"{doing} needs {amount} across the servers, and the limit is {format_bytes(limit)}.\n"
+            f"{remedy}, or have the servers' operators raise memory_limit in cluster.toml."
         )

@@ -54,7 +54,13 @@ def add(pool: OpenPool, request: requests.Add) -> None:
         rows, secrets = session.receive()
     except (InputError, RefusedError) as error:
         raise RefusedError(f"{refusal}: {error}") from None
-    is_sound = has_layout(state.terms, rows, secrets)
+
+    def rehearse(backend: Backend, parts: list[Part]) -> None:
+        is_well_formed(backend, state.terms, parts[0])
+
+    if is_sound := has_layout(state.terms, rows, secrets):
+        unstored = [StoredPart(me, request.part, "", rows)]
+        admit(pool, "checking the part", unstored, rehearse, "Add it as several smaller parts")
     if not (is_sound and is_well_formed(session.backend, state.terms, Part(me, rows, secrets))):
         raise RefusedError(
             f"{refusal}: it is malformed. Add it with the servers' version of hushgraph."
@@ -98,7 +104,7 @@ def erase_nodes(pool: OpenPool, request: requests.Erase) -> None:
         stand_ins = backend.bits(0, 1, len(wanted)), backend.bits(0, 64, len(ids))
         erase(backend, terms, parts, request.nodes, *stand_ins)
 
-    admit(pool, "erasing from your parts", own, rehearse)
+    admit(pool, "erasing from your parts", own, rehearse, "Remove old parts")
     parts, found = erase(session.backend, terms, pool.load(own), request.nodes, wanted, ids)
     files = {old.file: pool.files.write(new.secrets) for old, new in zip(own, parts, strict=True)}
     pool.change_parts([replace(p, file=files.get(p.file, p.file)) for p in state.parts])
@@ -117,7 +123,7 @@ def amend(pool: OpenPool, request: requests.Amend) -> None:
         pool.change(proposals=proposals)
     else:
         kept = [part for part in state.parts if part.owner in new.owners]
-        pool.change_parts(kept, terms=new, proposals={})
+        pool.change_parts(kept, terms=new, proposals={}, amendments=state.amendments + 1)
     pool.session.send({"awaited": awaited})
 
 

@@ -20,9 +20,6 @@ from hushgraph.pools.server.stacking import End, StackedParts
 from hushgraph.pools.terms import EdgeKind, NodeKind, Terms
 from hushgraph.storage.schema import EdgeSchema, NodeSchema, Pooled, Schema
 
-# Told of each step as it starts.
-Step = Callable[[str], None]
-
 
 def schema_of(terms: Terms, rows: Callable[[str], int]) -> Schema:
     """The public facts of the merged graph, given the rows of each table. It has no bounds yet."""
@@ -45,9 +42,7 @@ def schema_of(terms: Terms, rows: Callable[[str], int]) -> Schema:
     return Schema(tuple(nodes), tuple(edges), terms.sizes, pool=pool)
 
 
-def merge(
-    backend: Backend, terms: Terms, parts: Sequence[Part], step: Step = lambda _: None
-) -> dict[str, Any]:
+def merge(backend: Backend, terms: Terms, parts: Sequence[Part]) -> dict[str, Any]:
     """The secrets that `storage` reads. Of several values for one property, the first part's wins.
 
     Cost: a sort of all names and one of all ends, and two sorts of each table of relationships.
@@ -60,11 +55,9 @@ def merge(
     secrets: dict[str, Any] = {}
     ends: dict[End, BoolShare] = {}
     for number, nodes in enumerate(terms.nodes):
-        step(f"matching the ids of {terms.title(nodes)}")
         ids = backend.positions(len(ranges[number]), firsts[number], width_for(firsts[-1]))
         ends |= stack.at_ends(number, _merge_nodes(stack, schema, number, nodes, ids, secrets))
     for number, edges in enumerate(terms.edges):
-        step(f"merging {terms.title(edges)}")
         table, own = f"e{number}", [ranges[end] for end in edges.ends]
         pair = [ends.pop((table, end)) for end in (0, 1)]
         real, pair = _merge_edges(stack, table, edges, pair, own, secrets)

@@ -45,6 +45,7 @@ class PoolState(msgspec.Struct, frozen=True):
         bounds, views: By the name of the feature that uses them.
         merged: The file of the merged graph, once a question has needed it.
         proposals: For each owner who wants other terms, their fingerprint.
+        amendments: How often other terms have taken effect.
     """
 
     terms: Terms
@@ -57,11 +58,17 @@ class PoolState(msgspec.Struct, frozen=True):
     merged: str | None = None
     views: dict[str, View] = {}
     proposals: dict[str, str] = {}
+    amendments: int = 0
 
     @classmethod
     def from_json(cls, public: Any) -> "PoolState":
         check_format("the pool", "pool", public["format"], _FORMAT)
         return msgspec.convert(public, cls)
+
+    @property
+    def binding(self) -> str:
+        """What a grant is bound to. Terms that come back do not bring their old grants back."""
+        return self.terms.fingerprint + f"/{self.amendments}" * bool(self.amendments)
 
     def parts_of(self, owner: str) -> list[StoredPart]:
         return [part for part in self.parts if part.owner == owner]
@@ -92,7 +99,7 @@ class OpenPool:
             self.thresholds,
             files=files | ({state.merged} if state.merged else set()),
             owners=state.terms.owners,
-            terms=state.terms.fingerprint,
+            terms=state.binding,
             revision=state.revision,
         )
 

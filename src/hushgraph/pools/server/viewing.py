@@ -33,14 +33,12 @@ def view_for(pool: OpenPool, feature: str, from_pool: FromPool) -> View:
         secrets = Secrets(backend, _merged(backend, terms, blanks))
         from_pool(GraphTables(secrets, schema, {}), lambda wanted: dict.fromkeys(wanted, 1))
 
-    admit(pool, "merging the pool", parts, rehearse)
+    admit(pool, "merging the pool", parts, rehearse, "Have owners remove old parts", own=False)
+    # The steps would show an analyst every table, and their times the size of each.
+    session.progress(0, "merging the pool")
     if pool.state.merged is None:
-        step = partial(session.progress, 0)
-        pool.change(
-            merged=pool.files.write(_merged(session.backend, terms, pool.load(parts), step))
-        )
+        pool.change(merged=pool.files.write(_merged(session.backend, terms, pool.load(parts))))
     assert pool.state.merged is not None
-    session.progress(0, "indexing the pool")
     secrets = Secrets(session.backend, pool.files.read(pool.state.merged, keep=True))
     public, own = from_pool(GraphTables(secrets, schema, {}), partial(_bounds, pool, feature))
     view = View(public, pool.state.merged if own is None else pool.files.write(own))
@@ -48,14 +46,9 @@ def view_for(pool: OpenPool, feature: str, from_pool: FromPool) -> View:
     return view
 
 
-def _merged(
-    backend: Backend,
-    terms: Terms,
-    parts: Sequence[Part],
-    step: Callable[[str], None] = lambda _: None,
-) -> dict[str, Any]:
+def _merged(backend: Backend, terms: Terms, parts: Sequence[Part]) -> dict[str, Any]:
     rows = dict.fromkeys(terms.tables, _BLANK_ROWS)
-    return merge(backend, terms, parts or [blank(backend, terms, terms.owners[0], rows)], step)
+    return merge(backend, terms, parts or [blank(backend, terms, terms.owners[0], rows)])
 
 
 def _bounds(pool: OpenPool, feature: str, statistics: Mapping[str, Statistic]) -> Bounds:
