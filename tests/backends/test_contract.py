@@ -1,4 +1,4 @@
-"""Every backend step against plain Python, on shares and in the enclave."""
+"""Every backend step against plain Python, on shares at both levels and in the enclave."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ from hushgraph.core.errors import RefusedError
 from hushgraph.privacy.leakage import SHUFFLED, merged
 from tests.support.backends import BACKENDS, numbers, run, words
 
-pytestmark = pytest.mark.parametrize("kind", BACKENDS)
+pytestmark = pytest.mark.parametrize("kind", [*BACKENDS, "checked"])
 few = settings(max_examples=15)
 ROWS = st.sampled_from([0, 1, 2, 3, 7, 64, 65, 256, 257, 700])
 WIDTHS = st.sampled_from([1, 2, 7, 8, 9, 13, 16, 31, 32, 33, 63, 64])

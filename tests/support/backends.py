@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from greenlet import getcurrent
 
+from hushgraph.backends.checked.backend import CheckedBackend
 from hushgraph.backends.costing import costing
 from hushgraph.backends.plain import PlainBits, PlainIntegers
 from hushgraph.backends.protocol import Permutation, key_words
@@ -133,6 +134,8 @@ def run(kind, function, backend_type=SharesBackend, **secrets):
         _enforce({message: held(flag)[0] for message, flag in backend.checks.items()})
         return Run({name: held(column)[0] for name, column in columns.items()}, [backend])
     shares = {name: dealing.split(plain) for name, plain in secrets.items()}
+    if kind == "checked" and backend_type is SharesBackend:
+        backend_type = CheckedBackend
 
     def work(party, backend):
         own = {n: dealing.adopt(layout, parts[party]) for n, (layout, parts) in shares.items()}
@@ -154,8 +157,10 @@ def held(secret):
 
 def join_exported(exported):
     return {
-        name: dealing.join(layout, [shares[name][1] for shares in exported])
-        for name, (layout, _) in exported[0].items()
+        name: (dealing.join_copies if own.ndim == 2 else dealing.join)(
+            layout, [shares[name][1] for shares in exported]
+        )
+        for name, (layout, own) in exported[0].items()
     }
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,25 @@ class _Wire:
     inverted: bool = False
 
 
+class Layers(NamedTuple):
+    """A circuit as numbered wires: the two constants, the inputs, and each of these in turn.
+
+    Attributes:
+        local: Three lines of wires, whose XOR is each wire that needs no message.
+        rounds: For each round, the two factors of each product, the product at which each sum
+            starts, and the wire that is added to each sum.
+    """
+
+    wires: int
+    local: Array
+    rounds: Sequence[tuple[Array, Array, Array, Array]]
+    outputs: Array
+
+    @property
+    def products(self) -> int:
+        return sum(len(left) for left, *_ in self.rounds)
+
+
 @dataclass(frozen=True, eq=False)
 class Circuit:
     """Gates on numbered planes, as `native/shares/gates.cpp` describes them.
@@ -46,6 +66,11 @@ class Circuit:
     gates: Sequence[Array]
     messages: Sequence[int]
     outputs: int
+    _ends: tuple[Sequence[Sequence[_Wire]], Sequence[_Wire]]
+
+    @cached_property
+    def layers(self) -> Layers:
+        return _layered(*self._ends)
 
     @property
     def rounds(self) -> int:
@@ -131,6 +156,13 @@ def carries(width: int, *, ripple: bool) -> Circuit:
 
     extend(0, len(bits))
     return _compiled(inputs, [carry(bit) for bit in range(len(bits))])
+
+
+@lru_cache(maxsize=256)
+def copying(widths: tuple[int, ...]) -> Circuit:
+    """The bits of some words as they are, with the lowest of the first word first."""
+    inputs = [[_Wire() for _ in range(width)] for width in widths]
+    return _compiled(inputs, [wire for word in inputs for wire in word])
 
 
 @lru_cache(maxsize=128)
@@ -247,4 +279,27 @@ def _compiled(inputs: Sequence[Sequence[_Wire]], outputs: Sequence[_Wire]) -> Ci
     banks = [2 + 2 * len(given) + 2 * len(brief), 2 * len(kept)]
     banks += [size for size in messages for _ in range(2)] + [1] * (2 * len(outputs))
     tables = [np.array(own, np.uint32).reshape(-1, 6) for own in gates]
-    return Circuit(np.array(banks, np.uint32), tables, messages, len(outputs))
+    return Circuit(np.array(banks, np.uint32), tables, messages, len(outputs), (inputs, outputs))
+
+
+def _layered(inputs: Sequence[Sequence[_Wire]], outputs: Sequence[_Wire]) -> Layers:
+    needed = _needed(outputs)
+    local = [wire for wire in needed if wire.terms and not wire.rounds]
+    depths = range(1, 1 + max(wire.rounds for wire in outputs))
+    sent = [[wire for wire in needed if wire.rounds == depth] for depth in depths]
+    ordered = [wire for own in (*inputs, local, *sent) for wire in own]
+    numbers = {wire: number for number, wire in enumerate(ordered, 2)}
+
+    def table(rows: Sequence[Sequence[int]], width: int) -> Array:
+        return np.array(rows, np.intp).reshape(-1, width).T
+
+    def terms(wire: _Wire) -> list[int]:
+        return [*(numbers[term] for term in wire.terms), _ZEROS, _ZEROS]
+
+    rounds = []
+    for wires in sent:
+        left, right = table([(numbers[x], numbers[y]) for w in wires for x, y in w.products], 2)
+        starts = np.cumsum([0, *(len(wire.products) for wire in wires[:-1])])
+        rounds.append((left, right, starts, np.array([terms(wire)[0] for wire in wires])))
+    sums = table([[*terms(wire)[:2], _ONES if wire.inverted else _ZEROS] for wire in local], 3)
+    return Layers(2 + len(ordered), sums, rounds, np.array([numbers[wire] for wire in outputs]))

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from importlib import import_module
 from itertools import accumulate
 from operator import itemgetter
 
@@ -31,6 +32,7 @@ from hushgraph.backends.columns import (
     record_bytes,
     width_for,
 )
+from hushgraph.backends.levels import MALICIOUS, current_level
 from hushgraph.backends.protocol import After, Backend, Key, Permutation, T, by_kind, key_words
 from hushgraph.backends.sort_levels import expected_levels
 from hushgraph.backends.tuning import SECONDS_PER_BYTE, SECONDS_PER_ROUND, Tuning, routing_steps
@@ -61,12 +63,18 @@ class Cost:
 @contextmanager
 def costing(delay: float = 0.0) -> Iterator["CostingBackend"]:
     """A costing backend that follows the memory of the columns made inside the context."""
-    backend = CostingBackend(delay)
+    backend = _model_for(current_level())(delay)
     token = allocations.set(backend.hold)
     try:
         yield backend
     finally:
         allocations.reset(token)
+
+
+def _model_for(level: str) -> type["CostingBackend"]:
+    if level == MALICIOUS:
+        return import_module("hushgraph.backends.checked.costing").CheckedCosting
+    return CostingBackend
 
 
 class CostingBackend(Backend):

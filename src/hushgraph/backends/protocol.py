@@ -336,6 +336,13 @@ class Backend(ABC):
 
     # Leaving the backend
 
+    def verify(self) -> None:  # noqa: B027
+        """Where servers check one another, do so for all steps so far.
+
+        The backend does that by itself before anything leaves it. So only whoever takes columns
+        away by other means, such as to a worker's server or into a file, must call this.
+        """
+
     def dump(self, word: BoolShare) -> Array:
         """An array to store, whose last axis is the rows. Only `load` can interpret it."""
         if not self.may_dump:

@@ -1,5 +1,7 @@
 """The errors that users see. Each message names the cause, the place and the remedy."""
 
+from collections.abc import Iterable
+
 
 class HushgraphError(Exception):
     """Base of every error that hushgraph raises on purpose."""
@@ -37,6 +39,22 @@ class ServerError(HushgraphError):
     """A server failed or cannot be reached."""
 
     exit_status = 4
+
+
+class CheatingError(ServerError):
+    """A server was caught deviating from the protocol, and the job was stopped."""
+
+    exit_status = 5
+
+    @classmethod
+    def of(cls, check: str, parties: Iterable[int]) -> "CheatingError":
+        """`parties` are the servers whose words in that check do not fit together, from 0."""
+        *others, last = (str(party + 1) for party in sorted(parties))
+        return cls(
+            f"the job was aborted, since {check} failed: servers {', '.join(others)} and {last} "
+            "disagree. One of the three has deviated or is damaged, and the check cannot tell "
+            "which. Have the operators compare their logs and folders."
+        )
 
 
 def check_format(place: object, kind: str, found: int, newest: int) -> None:

@@ -15,6 +15,7 @@ from hushgraph.backends.protocol import Permutation
 from hushgraph.backends.randomness import KEY_BYTES, Keystream
 from hushgraph.backends.session import Secret
 from hushgraph.backends.shares.party import ReplicatedArith, fresh_key
+from hushgraph.core.errors import CheatingError
 
 # The kind of secret ("word", "number" or "permutation") and its width in bits.
 Layout = tuple[str, int]
@@ -133,3 +134,12 @@ def join(layout: Sequence[str | int], shares: Sequence[Array]) -> Array:
     if layout[0] == "number":
         return shares[0] + shares[1] + shares[2]
     return (shares[0] ^ shares[1] ^ shares[2]) & ((1 << int(layout[1])) - 1)
+
+
+def join_copies(layout: Sequence[str | int], shares: Sequence[Array]) -> Array:
+    """`join` for `CheckedBackend.export`, which gives each share from both of its holders."""
+    for party, own in enumerate(shares):
+        if own.ndim != 2 or not np.array_equal(own[1], shares[(party + 1) % 3][0]):
+            check = "the client's comparison of the two copies of the answer"
+            raise CheatingError.of(check, [party, (party + 1) % 3])
+    return join(layout, [own[0] for own in shares])

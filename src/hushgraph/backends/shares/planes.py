@@ -37,6 +37,17 @@ def evaluate(party: Party, circuit: Circuit, words: Sequence[BoolShare], rows: i
     """The planes of a circuit's outputs. A word with a single row stands for all."""
     planes = Workspace().planes(circuit, rows)
     _run(party, circuit, [(word, None) for word in words], rows, planes, circuit.rounds)
+    return _outputs(circuit, planes)
+
+
+def sliced(circuit: Circuit, inputs: Sequence[Input], rows: int) -> Array:
+    """The planes of the outputs of a circuit that has no products."""
+    planes = Workspace().planes(circuit, rows)
+    _start(circuit, inputs, rows, planes)
+    return _outputs(circuit, planes)
+
+
+def _outputs(circuit: Circuit, planes: Array) -> Array:
     outputs = planes[len(planes) - 2 * circuit.outputs :]
     return outputs.reshape(2, circuit.outputs, planes[0].size)
 
@@ -53,14 +64,18 @@ def _run(
     party: Party, circuit: Circuit, inputs: Sequence[Input], rows: int, planes: Array, rounds: int
 ) -> int:
     """So many rounds, and the gates that follow them. Returns where the next message starts."""
-    given = [(dense(word._parts), picked, word.width) for word, picked in inputs]
-    kernels.run_gates(circuit.gates[0], circuit.banks, planes, rows, given)
+    _start(circuit, inputs, rows, planes)
     start = int(circuit.banks[1])
     for size, gates in zip(circuit.messages[:rounds], circuit.gates[1:], strict=False):
         party.reshare([planes[start : start + 2 * size].reshape(2, size * planes[0].size)])
         kernels.run_gates(gates, circuit.banks, planes, rows, [])
         start += 2 * size
     return start
+
+
+def _start(circuit: Circuit, inputs: Sequence[Input], rows: int, planes: Array) -> None:
+    given = [(dense(word._parts), picked, word.width) for word, picked in inputs]
+    kernels.run_gates(circuit.gates[0], circuit.banks, planes, rows, given)
 
 
 def dense(parts: Array) -> Array:

@@ -32,7 +32,7 @@ def gathered(values: Array, order: Array) -> Array:
     return out
 
 
-def _scattered(values: Array, order: Array) -> Array:
+def scattered(values: Array, order: Array) -> Array:
     # An order from a malformed upload can skip rows, which must not show what the memory held.
     out = np.zeros((len(order), *values.shape[1:]), values.dtype)
     kernels.scatter(np.ascontiguousarray(values), order[: len(values)], out)
@@ -126,7 +126,7 @@ def _place(party: Party, lead: int, half: Array, rows: int) -> Permutation:
         own = halves[0] + mask if role == 0 else halves[0] - mask
         swap(party, 1 - role // 2, [own], [mask])
         own += mask
-        orders[role // 2] = _scattered(orders[role // 2], own)
+        orders[role // 2] = scattered(orders[role // 2], own)
     return Permutation(rows, (lead, *orders))
 
 
@@ -147,7 +147,7 @@ def _pass_round(
         send, receive = "to_next", "from_previous"
 
     def reordered(half: Array, order: Array, keep: int = size) -> Array:
-        return _scattered(half, order)[:keep] if backwards else gathered(half, order[:keep])
+        return scattered(half, order)[:keep] if backwards else gathered(half, order[:keep])
 
     def masked(half: Array, stream: Keystream, leaving: bool) -> Array:
         stream.mask(half, np.bitwise_xor if half.ndim > 1 else np.subtract if leaving else np.add)

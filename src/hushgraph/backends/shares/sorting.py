@@ -5,7 +5,8 @@ After "Practically Efficient Multi-party Sorting Protocols from Comparison Sort 
 uniform permutation, whatever the data.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,10 @@ from hushgraph.backends.protocol import Permutation
 from hushgraph.backends.shares import shuffling
 from hushgraph.backends.shares.party import Party
 from hushgraph.backends.shares.planes import Workspace, last_third
+from hushgraph.backends.tuning import Tuning
+
+# Opens, for some pairs of rows of a key, whether the left one is below the right one.
+Compare = Callable[[Sequence[BoolShare], Array, Array], Array]
 
 # Every few levels, a long column of keys is rearranged into the order found so far. The rows of one
 # run are then adjacent in memory, which keeps their comparisons in the cache.
@@ -25,26 +30,33 @@ def sort_distinct(party: Party, key: Sequence[BoolShare]) -> tuple[Permutation, 
     """Cost: 1.1 to 1.3 n log n comparisons. Reveals: a uniform permutation."""
     rows = len(key[0])
     shuffle = shuffling.fresh(party, party.next_lead(), rows)
-    order, ordered = quicksort(party, shuffling.move(party, shuffle, key, rows, backwards=False))
+    compare = partial(_compare, party, Workspace())
+    order, ordered = quicksort(
+        party.tuning, shuffling.move(party, shuffle, key, rows, backwards=False), compare
+    )
     return shuffling.followed_by(party, shuffle, order), ordered
 
 
-def quicksort(party: Party, key: list[BoolShare]) -> tuple[Array, list[BoolShare]]:
+def quicksort(
+    tuning: Tuning, key: list[BoolShare], compare: Compare
+) -> tuple[Array, list[BoolShare]]:
     """The public order that sorts shuffled, distinct keys, and the sorted keys."""
-    rows, level = len(key[0]), party.tuning.level(sum(word.width for word in key))
+    rows, level = len(key[0]), tuning.level(sum(word.width for word in key))
     origin, order = np.arange(rows, dtype=np.uint32), np.arange(rows, dtype=np.uint32)
     if sample := level.sample(rows):
         # A run's pivot is its first row, and a split keeps the order within each side.
-        order[:sample] = _medians_first(quicksort(party, [word[:sample] for word in key])[0])
+        order[:sample] = _medians_first(
+            quicksort(tuning, [word[:sample] for word in key], compare)[0]
+        )
     runs = np.array([0, rows] if rows > 1 else [], np.uint32)
-    depth, workspace = 0, Workspace()
+    depth = 0
     while len(runs):
         sizes = (runs[1::2] - runs[::2]).astype(np.int64)
         unsorted = int(sizes.sum())
         pivots = level.pivots(unsorted, int(sizes @ sizes - unsorted) // 2)
         left, right = np.empty((2, kernels.count_pairs(runs, pivots)), np.uint32)
         kernels.list_pairs(order, runs, pivots, left, right)
-        below = _compare(party, key, left, right, workspace)
+        below = compare(key, left, right)
         del left, right
         remaining = np.empty(rows, np.uint32)
         runs = remaining[: kernels.split_runs(order, runs, pivots, below, remaining)].copy()
@@ -64,7 +76,7 @@ def _medians_first(ascending: Array) -> Array:
 
 
 def _compare(
-    party: Party, key: Sequence[BoolShare], left: Array, right: Array, workspace: Workspace
+    party: Party, workspace: Workspace, key: Sequence[BoolShare], left: Array, right: Array
 ) -> Array:
     circuit = party.tuning.order(tuple(word.width for word in key), len(left), distinct=True)
     inputs = [(word, rows) for rows in (left, right) for word in key]

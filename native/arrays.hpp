@@ -42,10 +42,3 @@ void with_type(size_t bytes, Loop loop) {
         default: expect(false, "unsupported item size");
     }
 }
-
-void bind_planes(nb::module_& module);
-void bind_gates(nb::module_& module);
-void bind_records(nb::module_& module);
-void bind_parities(nb::module_& module);
-void bind_permutations(nb::module_& module);
-void bind_quicksort(nb::module_& module);
