@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hushgraph.core.errors import CheatingError as CheatingError
 from hushgraph.core.errors import HushgraphError as HushgraphError
 from hushgraph.core.errors import InputError as InputError
 from hushgraph.core.errors import RefusedError as RefusedError
@@ -57,7 +58,7 @@ _HOMES = {
     "api.sealing": ("seal",),
     "api.streams": ("Watch", "forget_watch", "watch"),
     "api.views": ("Algorithm", "PublicIndex", "View"),
-    "core.errors": ("HushgraphError", "InputError", "RefusedError", "ServerError"),
+    "core.errors": ("CheatingError", "HushgraphError", "InputError", "RefusedError", "ServerError"),
     "core.result": ("Result",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)

@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from math import factorial
 from unittest import mock
 
@@ -16,6 +17,7 @@ from hushgraph.backends.randomness import Keystream
 from hushgraph.backends.shares import dealing, shuffling, sorting
 from hushgraph.backends.shares.backend import SharesBackend
 from hushgraph.backends.shares.party import Party, Streams
+from hushgraph.backends.shares.planes import Workspace
 from hushgraph.graphs.edges import read_graph
 from hushgraph.matching import planner, spill
 from hushgraph.matching.bounds import Bounds
@@ -168,7 +170,9 @@ def is_uniform(orders, rows):
 class TiesBrokenAfterTheShuffle(SharesBackend):
     def sort(self, key):
         shuffled = self.permute(self.shuffle(len(key)), [key])
-        return sorting.quicksort(self._party, pack_all([*shuffled, self.positions(len(key))]))
+        compare = partial(sorting._compare, self._party, Workspace())
+        distinct = pack_all([*shuffled, self.positions(len(key))])
+        return sorting.quicksort(self.tuning, distinct, compare)
 
 
 @pytest.mark.parametrize(
@@ -183,9 +187,9 @@ class TiesBrokenAfterTheShuffle(SharesBackend):
 def test_a_sort_opens_a_uniform_order(backend_type, keys, uniform):
     real, opened = sorting.quicksort, []
 
-    def recording(party, key):
-        order, ordered = real(party, key)
-        opened.extend([tuple(order)] * (party.role(0) == 0))
+    def recording(tuning, key, compare):
+        order, ordered = real(tuning, key, compare)
+        opened.extend([tuple(order)] * (compare.args[0].role(0) == 0))
         return order, ordered
 
     def sort_often(backend, key):

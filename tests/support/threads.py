@@ -35,7 +35,7 @@ class Threads(Cluster):
     """
 
     def __init__(self, root, dataset=None):
-        super().__init__(SimpleNamespace(path=root, holder=OWNER))
+        super().__init__(SimpleNamespace(path=root, holder=OWNER, security="semi-honest"))
         self.root, self.sent, self.answers = root, [], []
         self._public = dataset and json.loads(json.dumps(dataset.public))
         self._stored = _dealt(dataset and dataset.secrets)

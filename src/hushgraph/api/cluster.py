@@ -17,6 +17,7 @@ from hushgraph.cluster.names import checked_name, parse_address, parse_servers
 from hushgraph.cluster.workers.options import checked_scheduler, checked_workers
 from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.core.features import POOL_KIND
+from hushgraph.core.levels import SEMI_HONEST, at_level, checked_level
 from hushgraph.core.memory import limited
 from hushgraph.core.notes import note, warn
 from hushgraph.core.reading import FOR_GRAPH, FOR_PROPERTY_GRAPH, first_flag, read_options
@@ -33,17 +34,22 @@ _LONGEST_GRANT_SECONDS = 100 * 365 * 86400
 
 
 def init_cluster(
-    folder: PathLike, servers: str | Sequence[str], *, days: float = _CERTIFICATE_DAYS
+    folder: PathLike,
+    servers: str | Sequence[str],
+    *,
+    days: float = _CERTIFICATE_DAYS,
+    security: str = SEMI_HONEST,
 ) -> None:
     """Write `server1`, `server2`, `server3` and `owner` under `folder`.
 
     Args:
         servers: Three addresses such as "host1:7101", at which everybody reaches the servers.
         days: How long the certificates last.
+        security: With "malicious", a job is aborted if one of the servers deviates.
     """
     from hushgraph.cluster.provision import create_cluster
 
-    create_cluster(Path(folder).expanduser(), parse_servers(servers), days)
+    create_cluster(Path(folder).expanduser(), parse_servers(servers), days, checked_level(security))
 
 
 def create_identity(
@@ -69,6 +75,7 @@ def join_cluster(
     Args:
         cards: Those of the three servers and of the owners, in any order. A folder whose own card
             is not among them is an analyst's.
+        security: As for `init_cluster`. All parties must give the same.
     """
     from hushgraph.cluster import joining
 
@@ -114,15 +121,17 @@ def connect(folder: PathLike, *, keep_open: bool = False) -> "Cluster":
     return Cluster(opened, keep_open=bool(keep_open))
 
 
-def local_cluster(*, workers: int | None = None) -> "Cluster":
+def local_cluster(*, workers: int | None = None, security: str = SEMI_HONEST) -> "Cluster":
     """Start three servers on this machine, which stop and lose their graphs when it is closed.
 
     They run the real protocol, but one person controls all three, so they protect against nobody.
 
     Args:
         workers: Give each server a Dask cluster of this many workers.
+        security: As for `init_cluster`.
     """
-    return _local_cluster(None, workers)
+    with at_level(checked_level(security)):
+        return _local_cluster(None, workers)
 
 
 def _local_cluster(feature: str | None, workers: int | None = None) -> "Cluster":
@@ -410,6 +419,13 @@ class Cluster:
         if self._closed:
             raise InputError("this local cluster has been closed. Use it inside its `with` block.")
         return self._opened
+
+    def _check_level(self, wanted: str | None) -> None:
+        if wanted is not None and checked_level(wanted) != self._folder.security:
+            raise InputError(
+                f"this cluster is {self._folder.security}, and the level belongs to the cluster. "
+                "Leave out --security, or change the level in every party's folder."
+            )
 
     def _require_owner(self, action: str) -> None:
         """Saves reading a graph in vain. The servers check for themselves."""

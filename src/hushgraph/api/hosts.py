@@ -3,13 +3,15 @@
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial, wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec
 
 from hushgraph.core.errors import InputError
+from hushgraph.core.levels import SEMI_HONEST, at_level, checked_level
 from hushgraph.core.memory import limited
 from hushgraph.core.reading import first_flag
-from hushgraph.core.result import Leak
+from hushgraph.core.result import Leak, Result
 from hushgraph.core.text import parse_bytes
 
 if TYPE_CHECKING:
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from hushgraph.backends.plain import Dataset
     from hushgraph.backends.session import Host
 
+P = ParamSpec("P")
 PathLike = str | os.PathLike[str]
 
 # The command that asks each kind of dataset.
@@ -147,3 +150,28 @@ def _public_leakage(kind: str, public: Any) -> list[Leak]:
     from hushgraph.storage.schema import Schema
 
     return Schema.from_json(public).leakage(with_values=True)
+
+
+def on_own_servers(function: Callable[P, Result]) -> Callable[P, Result]:
+    """Run a question about a file at the level of its `security`, and state that in its result."""
+
+    @wraps(function)
+    def at_its_level(*arguments: P.args, **options: P.kwargs) -> Result:
+        graph, wanted = arguments[0] if arguments else options.get("graph"), options.get("security")
+        level = SEMI_HONEST if wanted is None else checked_level(wanted)
+        if options.get("backend") != "enclave" and not (
+            options.get("key_file") or is_sealed(graph)
+        ):
+            return stating(level, partial(function, *arguments, **options))
+        if level != SEMI_HONEST:
+            raise InputError(f"--security {level} is for the three servers, and not the enclave.")
+        return function(*arguments, **options)
+
+    return at_its_level
+
+
+def stating(level: str, ask: Callable[[], Result]) -> Result:
+    with at_level(level):
+        result = ask()
+    result.stats["security"] = level
+    return result

@@ -13,6 +13,7 @@ from hushgraph.api.hosts import (
     SIZES,
     is_sealed,
     limit_in_bytes,
+    on_own_servers,
     one_of,
     open_sealed,
     temporary_host,
@@ -35,12 +36,14 @@ _EPSILON, _DELTA = 2.0, 1e-6
 
 
 @with_notes
+@on_own_servers
 def match(
     graph: Any,
     pattern: str,
     *,
     count: bool = False,
     backend: str | None = None,
+    security: str | None = None,
     sizes: str | None = None,
     epsilon: float | None = None,
     delta: float | None = None,
@@ -69,6 +72,7 @@ def match(
         pattern: A name such as "triangle" or "k4", or chains such as "a-b-c-a, c-d".
         count: Open only the number of occurrences.
         backend: "enclave" runs constant-time code in this process instead. A sealed file needs it.
+        security: With "malicious", the servers check one another, so that none can cheat.
         sizes: "revealed" lets the servers learn each join's true size, and pads nothing.
         epsilon, delta: What the noisy bounds that the servers see may give away of one edge.
             Default: 2 and 1e-6.
@@ -87,6 +91,7 @@ def match(
         InputError: The graph, the pattern or an option cannot be used.
         RefusedError: The query would take too much memory or time.
         ServerError: A server failed.
+        CheatingError: A server was caught deviating.
     """
     how = read_options("match", reading, FOR_GRAPH)
     sealed = key_file is not None or is_sealed(graph)

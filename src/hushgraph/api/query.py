@@ -10,6 +10,7 @@ from hushgraph.api.hosts import (
     PathLike,
     is_sealed,
     limit_in_bytes,
+    on_own_servers,
     one_of,
     open_sealed,
     temporary_host,
@@ -40,12 +41,14 @@ _EPSILON, _DELTA = 2.0, 1e-6
 
 
 @with_notes
+@on_own_servers
 def query(
     graph: Any,
     text: str,
     parameters: Mapping[str, Any] | None = None,
     *,
     backend: str | None = None,
+    security: str | None = None,
     sizes: str | None = None,
     epsilon: float | None = None,
     delta: float | None = None,
@@ -66,6 +69,7 @@ def query(
         text: The query.
         parameters: The value of each `$name` in it.
         backend: "enclave" runs constant-time code in this process instead. A sealed file needs it.
+        security: With "malicious", the servers check one another, so that none can cheat.
         sizes: For a pattern with a cycle. "hidden", the default, pads its joins to noisy bounds,
             and "revealed" lets the servers learn their true sizes.
         epsilon, delta: What those bounds may give away of one edge. Default: 2 and 1e-6.
@@ -82,6 +86,7 @@ def query(
         InputError: The graph, the query or an option cannot be used.
         RefusedError: The query would take too much memory or time, or a number would overflow.
         ServerError: A server failed.
+        CheatingError: A server was caught deviating.
     """
     how = read_options("query", reading, FOR_PROPERTY_GRAPH)
     question = _question(text, parameters)

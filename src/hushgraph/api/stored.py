@@ -1,9 +1,11 @@
 """Asking a graph that a cluster keeps."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hushgraph.api.hosts import stating
 from hushgraph.cluster.names import checked_name
 from hushgraph.core.result import Result
 
@@ -27,11 +29,14 @@ class StoredGraph:
 
     def match(self, pattern: Any, **options: Any) -> Result:
         """Find a pattern, with those options of `hushgraph.match` that an upload leaves open."""
-        return api_of("graph").match_on(self._cluster._host(self.name), pattern, **options)
+        return self._ask(api_of("graph").match_on, pattern, **options)
 
     def query(
         self, text: str, parameters: Mapping[str, Any] | None = None, **options: Any
     ) -> Result:
         """Run a query, with those options of `hushgraph.query` that an upload leaves open."""
-        host = self._cluster._host(self.name)
-        return api_of("property-graph").query_on(host, text, parameters, **options)
+        return self._ask(api_of("property-graph").query_on, text, parameters, **options)
+
+    def _ask(self, function: Callable[..., Result], *question: Any, **options: Any) -> Result:
+        host, level = self._cluster._host(self.name), self._cluster._opened.security
+        return stating(level, partial(function, host, *question, **options))

@@ -11,6 +11,7 @@ from hushgraph.api.cluster import Cluster, _local_cluster, connect
 from hushgraph.api.hosts import PathLike, limit_in_bytes
 from hushgraph.cluster.names import checked_name
 from hushgraph.core.errors import InputError
+from hushgraph.core.levels import SEMI_HONEST, at_level, checked_level
 from hushgraph.core.memory import limited
 from hushgraph.core.notes import collecting, note, warn
 from hushgraph.core.reading import FOR_STREAM, ReadOptions, read_options
@@ -40,6 +41,7 @@ def watch(
     epsilon: float = 0.6,
     delta: float = 1e-6,
     memory_limit: str | int | None = None,
+    security: str | None = None,
     cluster: Cluster | PathLike | None = None,
     name: str | None = None,
     replace: bool = False,
@@ -72,6 +74,7 @@ def watch(
             that does not fit is run again with twice as many.
         epsilon, delta: What the counts that the servers see may give away of one edge.
         memory_limit: For the three servers together, such as "8GB". Default: most of what is free.
+        security: With "malicious", local servers check one another. A cluster has its own level.
         cluster: A `Cluster` or the owner's folder. Default: three servers on this machine.
         name: Store the window under this name, and go on from where a watch of that name stopped.
         replace: Start the named watch afresh.
@@ -91,8 +94,10 @@ def watch(
             add = "--name" if cluster else "--name and --cluster"
             raise InputError(f"--replace starts a named watch afresh. Add {add}, or leave it out.")
         # Local servers are started before the slow imports below, so that both load at once.
-        servers = stack.enter_context(_local_cluster("streams")) if cluster is None else cluster
+        with at_level(SEMI_HONEST if security is None else checked_level(security)):
+            servers = stack.enter_context(_local_cluster("streams")) if cluster is None else cluster
         servers = _owned(servers)
+        servers._check_level(security)
 
         from hushgraph.graphs.stream import StreamFields
         from hushgraph.graphs.stream_readers import open_stream
@@ -120,6 +125,7 @@ def watch(
             plan = dataclasses.replace(plan_for(texts, of_time), edge_columns=plan.edge_columns)
         journal = None if name is None else stack.enter_context(closing(_journal(servers, name)))
         front = FrontEnd(plan, settings, edges, labels, journal, replace)
+        front.stats["security"] = servers._opened.security
         outcomes = stack.enter_context(closing(front.outcomes(servers._host(None), limit)))
         return Watch(front, outcomes, columns, options, stack.pop_all(), warnings)
 

@@ -32,10 +32,10 @@ from hushgraph.backends.columns import (
     record_bytes,
     width_for,
 )
-from hushgraph.backends.levels import MALICIOUS, current_level
 from hushgraph.backends.protocol import After, Backend, Key, Permutation, T, by_kind, key_words
 from hushgraph.backends.sort_levels import expected_levels
 from hushgraph.backends.tuning import SECONDS_PER_BYTE, SECONDS_PER_ROUND, Tuning, routing_steps
+from hushgraph.core.levels import MALICIOUS, current_level
 from hushgraph.privacy.leakage import SHUFFLED
 
 # Seconds for three servers that share two cores, fitted to benchmarks/bench_matching.py.

@@ -72,11 +72,12 @@ class Backend(ABC):
     Attributes:
         costing: Whether the backend holds no data, and only adds up what a plan would spend.
         may_dump: Whether a column's parts may be written to a disk. Shares may, and values not.
+        distrusts: Whether a server may lie, as about its own files in a `party_input`.
         tuning: How rounds are traded against bytes, on links with the given `delay`.
     """
 
     _part_count: int
-    costing = may_dump = False
+    costing = may_dump = distrusts = False
     _arith_type = ArithShare
 
     def __init__(self, delay: float = 0.0) -> None:

@@ -22,12 +22,14 @@ def stored_graph(cluster: Path, name: str, upload: dict[str, Any]) -> Any:
     """A graph on a cluster. `upload` holds the options that only apply to a file."""
     if upload["backend"] == "shares":
         upload = upload | {"backend": None}
+    opened, upload = hg.connect(cluster), dict(upload)
+    opened._check_level(upload.pop("security"))
     if flag := first_flag(upload):
         raise InputError(
             f"{flag} does not go with --cluster: that was settled when the graph was uploaded. "
             "Leave it out."
         )
-    return hg.connect(cluster).graph(name)
+    return opened.graph(name)
 
 
 def show(

@@ -68,6 +68,10 @@ Backend = Annotated[
     Literal["shares", "enclave"] | None,
     typer.Option("--backend", help="Three servers (the default), or one constant-time process."),
 ]
+Security = Annotated[
+    Literal["semi-honest", "malicious"] | None,
+    typer.Option("--security", help="With malicious, a server that cheats is caught."),
+]
 KeyFile = Annotated[
     Path | None, typer.Option("--key-file", metavar="KEY", help="The key of a sealed file.")
 ]

@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -25,6 +25,7 @@ from hushgraph.cluster.names import (
 )
 from hushgraph.cluster.roster import Card, Roster, read_roster
 from hushgraph.core.errors import InputError
+from hushgraph.core.levels import MALICIOUS, SEMI_HONEST, checked_level
 
 # The formats of `cluster.toml`. In a joined folder it holds only settings, and a roster the rest.
 _ISSUED, _JOINED = 1, 2
@@ -55,18 +56,20 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     role: str = ""
     name: str = ""
     servers: list[str] = []
+    security: Literal["semi-honest", "malicious"] | None = None
     listen: str | None = None
     memory_limit: str | int | None = None
     worker_ports: tuple[Port, Port] | None = None
     timeouts: Timeouts = Timeouts()
 
 
-def config_file(holder: Holder, addresses: Sequence[Address]) -> bytes:
+def config_file(holder: Holder, addresses: Sequence[Address], security: str) -> bytes:
     settings = {
         "format": _ISSUED,
         "role": holder.role,
         "name": holder.name,
         "servers": [str(address) for address in addresses],
+        **({"security": security} if security != SEMI_HONEST else {}),
     }
     lines = (f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in settings.items())
     return "".join(lines).encode()
@@ -118,6 +121,7 @@ class Folder:
     Attributes:
         roster: The cards that it has joined, or None in a cluster from `cluster init`.
         owners: The names of the cluster's owners.
+        security: What the servers are trusted with. Parties at different levels cannot connect.
     """
 
     def __init__(self, path: Path) -> None:
@@ -125,6 +129,13 @@ class Folder:
         self.config = _read_config(self.path / CONFIG)
         self.timeouts = self.config.timeouts
         self.roster = read_roster(self.path) if self.config.format == _JOINED else None
+        level = self.roster.security if self.roster else self.config.security or SEMI_HONEST
+        self.security = checked_level(level)
+        if self.config.security not in (None, level):
+            raise InputError(
+                f"{self.path / CONFIG} sets `security`, which in a joined cluster comes from "
+                "`hushgraph cluster join --security`. Remove that line."
+            )
         self.holder, servers = Holder(self.config.role, self.config.name), self.config.servers
         self.owners: tuple[str, ...] = (OWNER.name,)
         self._known: dict[bytes, tuple[Holder, str]] = {}
@@ -209,6 +220,8 @@ class Folder:
                 context.set_alpn_protocols([f"hushgraph/{self.roster.fingerprint}"])
             else:
                 context.load_verify_locations(self.path / AUTHORITY)
+                if self.security == MALICIOUS:
+                    context.set_alpn_protocols([f"hushgraph/{MALICIOUS}"])
             context.load_cert_chain(self.certificate, self.path / KEY)
         except ssl.SSLError as error:
             mismatch = error.reason == "KEY_VALUES_MISMATCH"

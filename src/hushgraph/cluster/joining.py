@@ -12,6 +12,7 @@ from hushgraph.cluster.names import AUTHORITY, CARD, CONFIG, KEY, Address, check
 from hushgraph.cluster.provision import write_files
 from hushgraph.cluster.roster import ROSTER, Card, Roster, read_roster
 from hushgraph.core.errors import InputError
+from hushgraph.core.levels import checked_level
 from hushgraph.core.notes import note, warn
 from hushgraph.core.text import counted
 
@@ -32,10 +33,7 @@ def create_identity(folder: Path, name: str, address: Address | None, replace: b
 
 def join(folder: Path, paths: Sequence[Path], security: str) -> str:
     """Write the roster of these cards into a party's folder, and return its fingerprint."""
-    if security == "malicious":
-        raise InputError("--security malicious is not available. Use semi-honest.")
-    if security != "semi-honest":
-        raise InputError(f"--security {security!r} is not a level. Use semi-honest.")
+    checked_level(security)
     _refuse_issued(folder)
     if not (folder / CARD).is_file():
         raise InputError(
@@ -103,3 +101,5 @@ def _changes(old: Roster, new: Roster) -> Iterator[str]:
             yield f"{name!r} {'joins' if name in after else 'leaves'}"
         elif before[name] != after[name]:
             yield f"{name!r} has another card"
+    if old.security != new.security:
+        yield f"the level of security becomes {new.security}"

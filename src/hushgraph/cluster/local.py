@@ -13,6 +13,7 @@ from pathlib import Path
 
 from hushgraph.cluster.names import CONFIG, OWNER, PARTIES, Address
 from hushgraph.cluster.workers.options import checked_workers
+from hushgraph.core.levels import current_level
 
 _HOST = "127.0.0.1"
 # Imports are faster with the garbage collector off. `prepare_process` turns it on again.
@@ -43,7 +44,8 @@ def _stop(creator: int, child: subprocess.Popen[bytes], root: Path) -> None:
 class LocalServers:
     """Three servers that start in the background. Their ports listen at once, so a client can wait.
 
-    They stop on `stop`, when this object is collected, and when this process ends in any way.
+    They run at the current level of security. They stop on `stop`, when this object is collected,
+    and when this process ends in any way.
 
     Attributes:
         child: Server 1, whose two children are the other servers.
@@ -91,7 +93,7 @@ class LocalServers:
         # Imported only now, so that the servers load meanwhile.
         from hushgraph.cluster.provision import cluster_files
 
-        for holder, files in cluster_files(addresses, _DAYS).items():
+        for holder, files in cluster_files(addresses, _DAYS, current_level()).items():
             if holder != OWNER:
                 # The only client holds nobody up, so it may be suspended or debugged for any time.
                 files[CONFIG] += b"timeouts.client = 1e6\n"

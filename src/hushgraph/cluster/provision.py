@@ -40,12 +40,13 @@ def _check_days(days: float) -> None:
         raise InputError(f"--days {days} cannot be used. Give a positive number.")
 
 
-def cluster_files(addresses: Sequence[Address], days: float) -> dict[Holder, Files]:
+def cluster_files(addresses: Sequence[Address], days: float, security: str) -> dict[Holder, Files]:
     """What goes into each folder of a new cluster."""
     _check_days(days)
     authority = Authority.create()
     files = {
-        holder: authority.credentials(holder, days)[0] | {CONFIG: config_file(holder, addresses)}
+        holder: authority.credentials(holder, days)[0]
+        | {CONFIG: config_file(holder, addresses, security)}
         for holder in (*_SERVERS, OWNER)
     }
     files[OWNER][AUTHORITY_KEY] = key_pem(authority.key)
@@ -54,9 +55,11 @@ def cluster_files(addresses: Sequence[Address], days: float) -> dict[Holder, Fil
     return files
 
 
-def create_cluster(root: Path, addresses: Sequence[Address], days: float) -> None:
+def create_cluster(root: Path, addresses: Sequence[Address], days: float, security: str) -> None:
     """Write `server1`, `server2`, `server3` and `owner` under `root`."""
-    folders = {root / h.name: files for h, files in cluster_files(addresses, days).items()}
+    folders = {
+        root / h.name: files for h, files in cluster_files(addresses, days, security).items()
+    }
     for folder in folders:
         if folder.exists():
             raise InputError(
@@ -102,7 +105,7 @@ def analyst_files(owner: Folder, name: str, output: Path) -> tuple[Files, int]:
     """
     holder = Holder("analyst", name)
     files, serial = authority_of(owner, "grant").credentials(holder, None)
-    files[CONFIG] = config_file(holder, owner.addresses)
+    files[CONFIG] = config_file(holder, owner.addresses, owner.security)
     if output.exists() and (not output.is_dir() or any(output.iterdir())):
         earlier = Folder(output).holder if (output / CONFIG).is_file() else None
         if earlier != holder or (output / AUTHORITY).read_bytes() != files[AUTHORITY]:

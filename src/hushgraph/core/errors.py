@@ -41,7 +41,7 @@ class ServerError(HushgraphError):
     exit_status = 4
 
 
-class CheatingError(ServerError):
+class CheatingError(HushgraphError):
     """A server was caught deviating from the protocol, and the job was stopped."""
 
     exit_status = 5

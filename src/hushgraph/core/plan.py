@@ -54,7 +54,8 @@ class Explanation(Result):
         for line, step in lines:
             rows = "" if step.rows is None else f"{step.rows:,} rows"
             shown.append(f"{line:<{width}}{rows:>20}  {step.source}".rstrip())
-        return "\n".join([*shown, "", self._needs()])
+        level = [f"security: {self.stats['security']}"] if "security" in self.stats else []
+        return "\n".join([*shown, "", self._needs(), *level])
 
     def _repr_html_(self) -> str:
         rows = [

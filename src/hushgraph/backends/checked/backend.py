@@ -154,7 +154,7 @@ class CheckedBackend(CheckedSteps):
         padded = [word.resized(permutation.size) for word in words]
         shares = np.empty((2, permutation.size, record_bytes(words)), np.uint8)
         for own, flags in zip(shares, np.eye(2, dtype=np.uint8)[:, :, None], strict=True):
-            records.pack(padded, *flags, own)
+            records.pack(padded, flags[0], flags[1], own)
         del padded
         for step in (2, 1, 0) if backwards else (0, 1, 2):
             shares = self._claims.run_pass((lead + step) % 3, orders, backwards, shares)

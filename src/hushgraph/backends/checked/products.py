@@ -3,8 +3,8 @@
 This is the post-processing protocol of Eerikson, Keller, Orlandi, Pullonen, Puura and Simkin ("Use
 your Brain! Arithmetic 3PC For Any Modulus with Active Security", 2020). Shares are taken modulo
 2¹²⁸, where z = xy and c = ay are computed for a random a. For a common coin r, the servers open
-e = rx + a and compare rz + c - ey with zero. An error in the low 64 bits of z passes for at most one
-value of r modulo 2⁶⁴.
+e = rx + a and compare rz + c - ey with zero. An error in the low 64 bits of z passes for at most
+one value of r modulo 2⁶⁴.
 """
 
 from typing import NamedTuple

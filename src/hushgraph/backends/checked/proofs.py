@@ -55,7 +55,7 @@ def group_sizes(length: int) -> Iterator[int]:
 
 
 def shared_with_verifiers(link: Link, values: Array) -> tuple[Array, Array]:
-    """Split this server's values between the other two. Gives its parts of theirs, as in `Claim`."""
+    """Split this server's values between the others. Gives its parts of theirs, as in `Claim`."""
     party, ahead = link.party, np.empty_like(values)
     sent = values ^ party.with_next.draw(len(values), np.uint64)
     behind = party.with_previous.draw(len(values), np.uint64)
@@ -102,7 +102,7 @@ def _joined(claims: list[Claim]) -> Claim:
     ahead = behind = 0
     for claim in claims:
         ahead, behind = ahead ^ claim.ahead, behind ^ claim.behind
-    u, v = (np.concatenate([claim[n] for claim in claims], axis=1) for n in (0, 1))  # type: ignore[misc]
+    u, v = (np.concatenate([claim[n] for claim in claims], axis=1) for n in (0, 1))
     claims.clear()
     return Claim(u, v, ahead, behind)
 

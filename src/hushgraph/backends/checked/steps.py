@@ -31,6 +31,8 @@ def bytes_of(rows: int, width: int) -> int:
 class CheckedSteps(Backend):
     """Branches run in turn, so that no opening can overtake the check of another branch."""
 
+    distrusts = True
+
     @abstractmethod
     def _circuit(self, circuit: Circuit, words: Sequence[BoolShare], rows: int) -> BoolShare:
         """A circuit's outputs as one word, with the first as its lowest bit."""

@@ -10,7 +10,9 @@ import hushgraph as hg
 from hushgraph.cli import options
 from hushgraph.cli.output import choose_format, emit, table_of
 from hushgraph.core.errors import ServerError
+from hushgraph.core.levels import SEMI_HONEST
 from hushgraph.core.notes import note, with_notes
+from hushgraph.core.text import counted
 
 _JOB_COLUMNS = ["job", "state", "seconds", "role", "name", "action", "graph", "request"]
 
@@ -29,9 +31,10 @@ def init(
         ),
     ],
     days: Days = 365,
+    security: options.Security = None,
 ) -> None:
     """Write a folder for each server and one for the owner."""
-    hg.init_cluster(folder, servers, days=days)
+    hg.init_cluster(folder, servers, days=days, security=security or SEMI_HONEST)
     note(
         f"wrote server1, server2, server3 and owner in {folder}. Move each server's folder to "
         "its operator, who runs `hushgraph serve` on it."
@@ -45,12 +48,10 @@ def join(
         list[Path],
         typer.Argument(metavar="CARD…", help="Those of the three servers and of the owners."),
     ],
-    security: Annotated[
-        str, typer.Option("--security", metavar="LEVEL", help="What the servers are trusted with.")
-    ] = "semi-honest",
+    security: options.Security = None,
 ) -> None:
     """Build a cluster from the parties' cards, and print its fingerprint."""
-    print(hg.join_cluster(folder, cards, security=security))
+    print(hg.join_cluster(folder, cards, security=security or SEMI_HONEST))
 
 
 @cluster.command()
@@ -68,6 +69,10 @@ def status(
     problems = [problem for record in records if (problem := record.pop("problem"))]
     for record in records:
         record["watches"] = ", ".join(starmap(_watch_line, record.watches.items()))
+        if aborts := record.get("aborts"):
+            note(f"{record.server} has aborted {counted(len(aborts), 'job')}. Last: {aborts[-1]}")
+        if aborts is not None:
+            record["aborts"] = len(aborts)
         if record.version is not None:
             record["graphs"] = ", ".join(record.graphs)
             record["grants"] = ", ".join(f"{who} ({what})" for who, what in record.grants.items())

@@ -32,6 +32,7 @@ def match(
     ],
     count: Annotated[bool, typer.Option("--count", help="Open only how many there are.")] = False,
     backend: options.Backend = None,
+    security: options.Security = None,
     sizes: options.Sizes = None,
     epsilon: Annotated[
         float | None, typer.Option("--epsilon", help="What the noisy bounds spend. Default: 2.")
@@ -69,7 +70,7 @@ def match(
         check_plot(plot)
         if count and not explain:
             raise InputError("--plot draws the matches, and --count opens none. Drop one of them.")
-    upload: dict[str, Any] = {"backend": backend, "sizes": sizes}
+    upload: dict[str, Any] = {"backend": backend, "security": security, "sizes": sizes}
     upload |= {"epsilon": epsilon, "delta": delta, "vertices": vertices, "key_file": key_file}
     if not cluster:
         ask: Any = partial(hg.match, graph, workers=workers, **upload, **reading)

@@ -53,6 +53,7 @@ def query(
         ),
     ] = None,
     backend: options.Backend = None,
+    security: options.Security = None,
     sizes: options.Sizes = None,
     epsilon: Annotated[
         float | None,
@@ -97,7 +98,7 @@ def query(
     choose_format(output, form, *inputs)
     if plot or draw:
         _check_pictures(plot, draw, explain, output, inputs)
-    upload: dict[str, Any] = {"backend": backend, "sizes": sizes}
+    upload: dict[str, Any] = {"backend": backend, "security": security, "sizes": sizes}
     upload |= {"epsilon": epsilon, "delta": delta, "key_file": key_file, **reading}
     if cluster:
         ask = stored_graph(cluster, graph, upload).query

@@ -70,6 +70,7 @@ def watch(
     epsilon: Annotated[float, flag("--epsilon", "What the noisy counts spend an edge.")] = 0.6,
     delta: Annotated[float, flag("--delta", "The δ that goes with it.")] = 1e-6,
     memory_limit: options.MemoryLimit = None,
+    security: options.Security = None,
     cluster: options.OptionalCluster = None,
     name: Annotated[
         str | None, flag("--name", "Keep the watch on the cluster, and resume it.", "NAME")
@@ -112,6 +113,7 @@ def watch(
         flags = {"follow": follow, "vertex-labels": vertex_labels, "hide-volume": hide_volume}
         _check_for_a_pool(patterns, flags | {"capacity": capacity, "plot": plot, **reading})
         pool, parameters = hg.connect(cluster).pool(stream), _parameters(param or [])
+        pool._cluster._check_level(security)
         with (
             pool.watch(patterns[0], parameters, name=name, replace=replace) as rows,
             _writer(rows, output, chosen, durable=bool(name)) as write,
@@ -138,6 +140,7 @@ def watch(
         epsilon=epsilon,
         delta=delta,
         memory_limit=memory_limit,
+        security=security,
         cluster=cluster,
         name=name,
         replace=replace,

@@ -16,13 +16,34 @@ from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.dialing import dial, on_each, probe
 from hushgraph.cluster.wire.faults import LinkError
 from hushgraph.cluster.wire.frames import Frame, FrameLimits
-from hushgraph.cluster.wire.messages import Answer, Done, Failure, Message, Ping, Progress
+from hushgraph.cluster.wire.messages import (
+    Aborted,
+    Answer,
+    Done,
+    Failure,
+    JobRequest,
+    Message,
+    Ping,
+    Progress,
+)
 from hushgraph.cluster.wire.reuse import IdleConnections
 from hushgraph.cluster.wire.waiting import Watchdog, transfer
-from hushgraph.core.errors import HushgraphError, InputError, RefusedError, ServerError
+from hushgraph.core.errors import (
+    CheatingError,
+    HushgraphError,
+    InputError,
+    RefusedError,
+    ServerError,
+)
+from hushgraph.core.levels import MALICIOUS
 
 _FROM_SERVER = FrameLimits(header=1 << 30, arrays=1 << 42)
-_ERRORS = {"input": InputError, "refused": RefusedError, "other": HushgraphError}
+_ERRORS = {
+    "input": InputError,
+    "refused": RefusedError,
+    "other": HushgraphError,
+    "cheating": CheatingError,
+}
 # How long a job may take to end by itself after its last answer, if its connections are to be kept.
 _ENDING_SECONDS = 0.5
 
@@ -36,7 +57,7 @@ def _error(failure: Failure) -> HushgraphError:
 def root_cause(endings: Sequence[Ending | None]) -> HushgraphError:
     """The failure that led to the others, given how each server ended, if it has."""
     failures = [ending for ending in endings if isinstance(ending, Failure)]
-    for failure in failures:
+    for failure in sorted(failures, key=lambda failure: failure.kind != "cheating"):
         if failure.blames is None and failure.kind != "cancelled":
             return _error(failure)
     for ending in endings:
@@ -57,6 +78,7 @@ class Call:
         self, folder: Folder, channels: list[Channel], progress: OnProgress | None
     ) -> None:
         self._folder = folder
+        self.is_checked = folder.security == MALICIOUS
         self._channels = channels
         self._progress = progress
         self._hung_up = False
@@ -196,9 +218,14 @@ def call(
         if len(channels) < len(PARTIES):
             raise ServerError("\n".join(str(e) for e in reached if isinstance(e, Exception)))
         ongoing = Call(folder, list(channels), progress)
-        ongoing.send(request)
         try:
+            ongoing.send(request)
             yield ongoing
+        except CheatingError as error:
+            ongoing.hang_up()
+            if isinstance(request, JobRequest):
+                ask_each(folder, Aborted(request.job, str(error)[:1000]))
+            raise
         except RefusedError:
             # The servers must not learn that a check failed, so leave just as after an answer.
             leave()

@@ -15,7 +15,7 @@ from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.wire.messages import Answer, Data, RunService
 from hushgraph.cluster.wire.reuse import IdleConnections
-from hushgraph.core.errors import RefusedError, ServerError
+from hushgraph.core.errors import CheatingError, RefusedError, ServerError
 from hushgraph.core.features import FEATURES
 from hushgraph.core.notes import warn
 from hushgraph.core.result import Leak
@@ -56,6 +56,7 @@ class ClusterConversation:
             (
                 answer.public,
                 answer.note,
+                answer.leaks if self._call.is_checked else (),
                 [*answer.columns.items()],
                 [*answer.checks.items()],
                 [array.shape for array in frame.arrays],
@@ -63,6 +64,10 @@ class ClusterConversation:
             for answer, frame in zip(answers, frames, strict=True)
         ]
         if any(form != forms[0] for form in forms):
+            if self._call.is_checked:
+                other = next(party for party in PARTIES if forms[party] != forms[0])
+                check = "the client's comparison of the answers' columns, checks and reports"
+                raise CheatingError.of(check, [0, other])
             raise ServerError("the servers' answers do not fit together. Their logs may say why.")
         first = answers[0]
         if first.note:
@@ -73,10 +78,13 @@ class ClusterConversation:
             for name, combine in _OVER_SERVERS.items()
             if name in first.stats
         }
+        join = dealing.join_copies if self._call.is_checked else dealing.join
         shares = zip(*(frame.arrays for frame in frames), strict=True)
-        columns = {name: dealing.join(form, next(shares)) for name, form in first.columns.items()}
-        for otherwise, layout in first.checks.items():
-            if not dealing.join(layout, next(shares)).all():
+        columns = {name: join(form, next(shares)) for name, form in first.columns.items()}
+        # All copies are compared first, so that no abort depends on how a check has turned out.
+        passed = {text: join(layout, next(shares)).all() for text, layout in first.checks.items()}
+        for otherwise in passed:
+            if not passed[otherwise]:
                 self.failed = self.failed or otherwise
                 if not self._defer_failure:
                     raise RefusedError(otherwise)

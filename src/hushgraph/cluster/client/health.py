@@ -16,6 +16,7 @@ from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.names import PARTIES, Holder
 from hushgraph.cluster.wire.messages import DAMAGED, Health, Status
 from hushgraph.core.errors import RefusedError
+from hushgraph.core.levels import MALICIOUS
 
 # This is long enough for a change that was being committed to reach all three servers.
 _COMMIT_SECONDS = 0.2
@@ -106,6 +107,8 @@ def _survey(
                 "delay_ms": reports[party].delay,
                 "problem": problem or None,
             }
+        if folder.security == MALICIOUS:
+            record["aborts"] = reports[party].aborts if party in reports else None
         records.append(record)
     return records, missing
 

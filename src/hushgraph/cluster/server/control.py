@@ -18,9 +18,11 @@ from hushgraph.cluster.server.store import intact
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.dialing import probe
 from hushgraph.cluster.wire.faults import LinkError
-from hushgraph.cluster.wire.messages import DAMAGED, Cancel, Health, Jobs, Revoke, Status
+from hushgraph.cluster.wire.messages import DAMAGED, Aborted, Cancel, Health, Jobs, Revoke, Status
 from hushgraph.core.errors import InputError, RefusedError, ServerError
 from hushgraph.core.features import FEATURES
+from hushgraph.core.levels import MALICIOUS
+from hushgraph.core.text import printable
 from hushgraph.core.version import __version__
 
 
@@ -40,6 +42,13 @@ def revoke(state: State, client: Channel, request: Revoke, entry: AuditEntry) ->
     had = state.grants.revoke(owner, grantee)
     reason = f"the grant of {grantee!r} has been revoked. Ask the owner for a new one."
     return had, state.registry.stop(under_the_grant, reason)
+
+
+def aborted(state: State, client: Channel, request: Aborted, entry: AuditEntry) -> None:
+    if state.folder.security != MALICIOUS:
+        raise InputError("the client sent a message out of turn.")
+    entry.job = request.job
+    state.aborts.record(entry, f"its client reports that {printable(request.text)}")
 
 
 def _visible(state: State, client: Channel) -> list[ActiveJob]:
@@ -97,7 +106,9 @@ def status(state: State, client: Channel, request: Status, entry: AuditEntry) ->
         damaged = verify and not state.grants.intact(owner, grantee)
         title = grantee if plain else f"{grantee} from {owner}"
         summaries[title] = _summary(None if damaged else facts)
-    return Health(__version__, graphs, summaries, faults, *_link(state), files)
+    return Health(
+        __version__, graphs, summaries, faults, *_link(state), files, state.aborts.shown_to(holder)
+    )
 
 
 def _held(state: State, client: Channel) -> dict[tuple[str, str], dict[str, Any] | None]:

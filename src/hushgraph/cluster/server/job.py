@@ -31,7 +31,8 @@ from hushgraph.cluster.wire.messages import (
 )
 from hushgraph.cluster.wire.ring import TlsRing
 from hushgraph.cluster.wire.waiting import HANG_UP, Alarm, Watchdog, transfer
-from hushgraph.core.errors import InputError, RefusedError, ServerError
+from hushgraph.core.errors import CheatingError, InputError, RefusedError, ServerError
+from hushgraph.core.levels import MALICIOUS, current_level
 from hushgraph.core.text import did_you_mean, format_bytes
 from hushgraph.core.version import __version__
 
@@ -44,6 +45,16 @@ def header_limit(client: Holder) -> int:
 def _odd_one(values: Sequence[Any]) -> Holder | None:
     """The first server whose value no other has."""
     return next((Holder.server(p) for p in PARTIES if values.count(values[p]) == 1), None)
+
+
+def _abort_on(odd: Holder, subject: str) -> None:
+    """Where a server may cheat, a disagreement is not taken for an accident or a client's fault."""
+    if current_level() == MALICIOUS:
+        raise CheatingError(
+            f"the job was aborted, since the comparison of {subject} failed: {odd} disagrees with "
+            "the others. A server or the client has deviated, or a folder is out of date, and the "
+            "check cannot tell which. `hushgraph cluster status` compares what the servers hold."
+        )
 
 
 def _digest(pieces: Sequence[bytes | memoryview]) -> Array:
@@ -139,6 +150,7 @@ class AgreedJob:
         if DAMAGED in versions:
             raise damage(Holder.server(versions.index(DAMAGED)), self.graph)
         if odd := _odd_one(versions):
+            _abort_on(odd, f"the states of {self.graph!r}")
             raise ServerError(
                 f"{odd} does not hold the same upload of {self.graph!r} as the others. Restore "
                 "its folder, or upload the graph again with --replace."
@@ -208,8 +220,10 @@ class AgreedJob:
         )
         digests = np.roll([mine, following, previous], self.ring.party, axis=0).tolist()
         if odd := _odd_one(digests):
+            _abort_on(odd, "the client's messages")
             raise RefusedError(f"the client sent {odd} another message than the others.")
         if not np.array_equal(first, copy):
+            _abort_on(Holder.server((self.ring.party + 2) % 3), "the client's shares")
             raise RefusedError("the client sent two servers different copies of one share.")
 
     def _transfer(self) -> None:
@@ -235,8 +249,10 @@ def _compare(terms: Sequence[JobTerms]) -> None:
             "Install the same one on all."
         )
     if odd := _odd_one([(each.request, each.serial) for each in terms]):
+        _abort_on(odd, "the requests")
         raise RefusedError(f"the client sent {odd} another request than the others.")
     if odd := _odd_one([each.grant for each in terms]):
+        _abort_on(odd, "the grants")
         raise RefusedError(f"{odd} holds another grant. Ask the owner to grant it again.")
 
 
@@ -295,6 +311,7 @@ def agreed(
         ordered = [terms.get(p) or ring.receive_from(p, JobTerms) for p in PARTIES]
         _compare(ordered)
         ring.exchange(from_next=[next_key])
+        ring.confirm(ordered)
         # Every use of a graph must be in the audit log, but `drop` must work on a full disk.
         entry.write("started", required=graph is not None and not isinstance(request, Drop))
         active.start()

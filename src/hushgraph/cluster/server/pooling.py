@@ -7,6 +7,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
+from hushgraph.backends.protocol import Backend
 from hushgraph.backends.session import Secret
 from hushgraph.backends.shares.dealing import as_stored
 from hushgraph.cluster.server import consent
@@ -33,11 +34,13 @@ def pool_service() -> Any:
 class JobFiles:
     """Fits `backends.session.PoolFiles`."""
 
-    def __init__(self, job: AgreedJob, job_id: str, stored: Shares | None) -> None:
+    def __init__(
+        self, job: AgreedJob, job_id: str, stored: Shares | None, backend: Backend
+    ) -> None:
         assert job.graph is not None
         self.name, self.client = job.graph, job.client.holder.name
         self.cluster_owners = job.state.folder.owners
-        self._job, self._id = job, job_id
+        self._job, self._id, self._backend = job, job_id, backend
         # A client chooses its job's id, so a count keeps the names of files and states apart.
         self._serial: int = stored.facts["serial"] if stored else 0
 
@@ -49,6 +52,7 @@ class JobFiles:
         return self._job.state.pools.read(self.name, file, keep)
 
     def write(self, secrets: Mapping[str, Secret]) -> str:
+        self._backend.verify()
         self._job.state.pools.write(self.name, file := self._fresh_name(), secrets)
         return file
 
@@ -62,6 +66,7 @@ class JobFiles:
         terms: str,
         revision: int,
     ) -> None:
+        self._backend.verify()
         job, version, (layouts, arrays) = self._job, self._fresh_name(), as_stored(secrets)
         facts = {
             "version": version,
@@ -95,7 +100,9 @@ def manage(state: State, client: Channel, request: ManagePool, entry: AuditEntry
         else:
             consent.require_member(state, client, name)
         with closing(ServerSession(job, POOLS, stored)) as session:
-            service.manage(session, JobFiles(job, request.job, stored), request.request)
+            service.manage(
+                session, JobFiles(job, request.job, stored, session.backend), request.request
+            )
 
 
 def ask(state: State, client: Channel, request: RunService, entry: AuditEntry) -> None:
@@ -117,7 +124,8 @@ def ask(state: State, client: Channel, request: RunService, entry: AuditEntry) -
         with agreed(state, client, request, entry, authorise=authorise) as job:
             reset_peak()
             with closing(ServerSession(job, feature, stored := job.load())) as session:
-                files, from_pool = JobFiles(job, request.job, stored), service.from_pool  # type: ignore[attr-defined]
+                files = JobFiles(job, request.job, stored, session.backend)
+                from_pool = service.from_pool  # type: ignore[attr-defined]
                 found = pool_service().graph_for(session, files, feature, from_pool)
                 session.public, session.stored, session.note = found
                 session.on_consent = partial(shown.write, "granted", required=True)

@@ -11,7 +11,14 @@ from hushgraph.cluster.wire import messages
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.faults import LinkError, ProtocolError
 from hushgraph.cluster.wire.messages import Done, Failure, JobRequest, Message, RunService
-from hushgraph.core.errors import HushgraphError, InputError, RefusedError, ServerError
+from hushgraph.core.errors import (
+    CheatingError,
+    HushgraphError,
+    InputError,
+    RefusedError,
+    ServerError,
+)
+from hushgraph.core.levels import at_level
 from hushgraph.core.text import printable
 
 Handler = Callable[[State, Channel, Any, AuditEntry], Any]
@@ -21,6 +28,7 @@ _HANDLERS: dict[type[Message], tuple[Handler, set[str]]] = {
     messages.Inspect: (inspecting.inspect, {"owner", "analyst"}),
     messages.Status: (control.status, {"owner", "analyst"}),
     messages.Jobs: (control.jobs, {"owner", "analyst"}),
+    messages.Aborted: (control.aborted, {"owner", "analyst"}),
     messages.Cancel: (control.cancel, {"owner", "analyst"}),
     messages.Upload: (managing.upload, {"owner"}),
     messages.ManagePool: (pooling.manage, {"owner"}),
@@ -54,12 +62,16 @@ def answer(state: State, client: Channel, request: Message) -> Done | Failure:
         # An owner can take a grant back before a change of the roster lets it be used again.
         if not (isinstance(request, messages.Revoke) and state.membership.stays(client.holder)):
             state.membership.require_consent()
-        result = handler(state, client, request, entry)
+        with at_level(state.folder.security):
+            result = handler(state, client, request, entry)
         entry.write("done")
         return Done(result)
     except Exception as error:
         ending = failure(state, client, error)
         stopped = isinstance(error, JobStoppedError)
+    if ending.kind == "cheating":
+        state.aborts.record(entry, ending.text)
+        return ending
     entry.write("cancelled" if stopped else _OUTCOMES.get(ending.kind, "failed"))
     return ending
 
@@ -75,6 +87,8 @@ def failure(state: State, client: Channel, error: Exception) -> Failure:
         return Failure("refused", f"{me} reports that {error}")
     if isinstance(error, LinkError):
         return Failure("cancelled", "the client left.")
+    if isinstance(error, CheatingError):
+        return Failure("cheating", str(error))
     if isinstance(error, InputError):
         return Failure("input", str(error))
     if isinstance(error, RefusedError):

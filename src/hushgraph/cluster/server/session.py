@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, cast
 from hushgraph.backends.columns import Column
 from hushgraph.backends.protocol import Backend
 from hushgraph.backends.session import Pool, Secret, Service
-from hushgraph.backends.shares.backend import SharesBackend
 from hushgraph.backends.shares.dealing import adopt
+from hushgraph.cluster.backends import backend_type
 from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.server.job import AgreedJob
 from hushgraph.cluster.server.store import Shares
@@ -45,7 +45,7 @@ class ServerSession:
         self._job = job
         self._progressed = (0.0, "")
         self._pool: DaskPool | None = None
-        self._shares = SharesBackend(job.ring, job.keys, job.delay)
+        self._shares = backend_type(job.state.folder.security)(job.ring, job.keys, job.delay)
         self.backend: Backend = self._shares
         self.public = graph.facts["public"] if graph else None
         self.stored: Mapping[str, Secret] = dict(graph.secrets) if graph else {}

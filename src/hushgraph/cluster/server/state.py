@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.names import CONFIG
+from hushgraph.cluster.server.aborts import Aborts
 from hushgraph.cluster.server.audit import AuditEntry, AuditLog
 from hushgraph.cluster.server.delay import LinkDelay
 from hushgraph.cluster.server.grants import Grants
@@ -161,6 +162,7 @@ class State:
         self.audit = AuditLog(folder.path)
         self.membership = Membership(folder, self.audit)
         self.registry = JobRegistry()
+        self.aborts = Aborts()
         self.dask: Future[DaskConnection] | None = None
         limit = folder.config.memory_limit
         place = f"{folder.path / CONFIG}: memory_limit"

@@ -25,6 +25,7 @@ from hushgraph.cluster.wire import frames
 from hushgraph.cluster.wire.faults import LinkError, ProtocolError, explain, other_fingerprint
 from hushgraph.cluster.wire.frames import Frame, FrameError, FrameLimits
 from hushgraph.cluster.wire.messages import Message
+from hushgraph.core.levels import MALICIOUS
 
 # Small enough that the bytes stay in the cache between being encrypted and being sent.
 _CHUNK = 1 << 18
@@ -71,6 +72,7 @@ class Identity(Protocol):
     holder: Holder
     dialing: ssl.SSLContext
     roster: Roster | None
+    security: str
 
     @property
     def accepting(self) -> ssl.SSLContext: ...
@@ -218,6 +220,11 @@ class Channel:
                 raise self.fault(other_fingerprint(self._me.holder, roster))
             self.holder, self.serial = known
         else:
+            if self._me.security == MALICIOUS and self._tls.selected_alpn_protocol() is None:
+                raise self.fault(
+                    f"is at another level of security than {self._me.holder}. Every folder's "
+                    f'cluster.toml needs security = "{MALICIOUS}", or none may have it'
+                )
             names = certificate["subject"]
             assert isinstance(names, tuple)
             subject = dict(pair for name in names for pair in name)

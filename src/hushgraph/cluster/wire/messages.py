@@ -55,6 +55,7 @@ class Health(Struct, frozen=True):
         link_fault: Why it cannot reach the next server.
         delay: The milliseconds that a message takes to the next server, if it can be reached.
         files: With `verify`, the paths of the files that it keeps for named watches.
+        aborts: The latest jobs that were aborted since it started, and why.
     """
 
     release: str
@@ -64,6 +65,7 @@ class Health(Struct, frozen=True):
     link_fault: str | None
     delay: int | None
     files: list[str] = []
+    aborts: list[str] = []
 
 
 class Jobs(Message, frozen=True):
@@ -76,6 +78,13 @@ class Cancel(Message, frozen=True):
 
 class Revoke(Message, frozen=True):
     analyst: str
+
+
+class Aborted(Message, frozen=True):
+    """From a client whose job has failed a check, so that all servers log it, whichever saw it."""
+
+    job: JobId
+    text: Annotated[str, Meta(max_length=1000)]
 
 
 class PoolLog(Message, frozen=True):
@@ -262,12 +271,12 @@ class Done(Message, frozen=True):
 class Failure(Message, frozen=True):
     """If the sender failed only because it lost another server, `blames` is that server."""
 
-    kind: Literal["input", "refused", "server", "other", "cancelled"]
+    kind: Literal["input", "refused", "server", "other", "cancelled", "cheating"]
     text: str
     blames: Literal[0, 1, 2] | None = None
 
 
 _AmongServers = JobTerms | LeaveRing | Staged | WorkerCount | Heartbeat
 _WithClient = Data | SeededData | Answer | Progress
-_Alone = Ping | JoinRing | Status | Jobs | Cancel | Revoke | PoolLog | AwaitChange
+_Alone = Ping | JoinRing | Status | Jobs | Cancel | Revoke | Aborted | PoolLog | AwaitChange
 AnyMessage = _Alone | JobRequest | _AmongServers | _WithClient | Done | Failure

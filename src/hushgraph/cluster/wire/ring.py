@@ -1,16 +1,21 @@
 """A job's private connections between the three servers, or between three of their workers."""
 
+import hashlib
 import time
 from collections.abc import Sequence
 from typing import TypeVar
+
+import numpy as np
 
 from hushgraph.backends.columns import Array
 from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.wire.channel import Channel
 from hushgraph.cluster.wire.dialing import SMALL
-from hushgraph.cluster.wire.frames import raw
+from hushgraph.cluster.wire.frames import header_of, raw
 from hushgraph.cluster.wire.messages import Message
 from hushgraph.cluster.wire.waiting import Watchdog, transfer
+from hushgraph.core.errors import CheatingError
+from hushgraph.core.levels import MALICIOUS, current_level
 
 M = TypeVar("M", bound=Message)
 
@@ -65,4 +70,20 @@ class TlsRing:
     def gather(self, own: M) -> list[M]:
         """Broadcast a message and return all three servers', in their order. It takes one round."""
         self.broadcast(own)
-        return [own if p == self.party else self.receive_from(p, type(own)) for p in PARTIES]
+        heard = [own if p == self.party else self.receive_from(p, type(own)) for p in PARTIES]
+        self.confirm(heard)
+        return heard
+
+    def confirm(self, heard: Sequence[Message]) -> None:
+        """Where a server may cheat, abort unless all three have heard the same."""
+        if current_level() != MALICIOUS:
+            return
+        own = np.frombuffer(hashlib.sha256(b"".join(map(header_of, heard))).digest(), np.uint8)
+        others = np.empty((2, len(own)), np.uint8)
+        self.exchange(
+            to_next=[own], to_previous=[own], from_next=[others[0]], from_previous=[others[1]]
+        )
+        for places, theirs in enumerate(others, 1):
+            if not np.array_equal(own, theirs):
+                check = "the comparison of what the servers have told one another"
+                raise CheatingError.of(check, [self.party, (self.party + places) % 3])

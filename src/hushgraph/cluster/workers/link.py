@@ -59,6 +59,8 @@ class Port:
     """A listening socket and a key, which serve for one ring. Fits `channel.Identity`."""
 
     roster: Roster | None = None
+    # A worker is told the level by its own server, so its handshake has none to compare.
+    security = ""
 
     def __init__(self, party: int, settings: PortSettings) -> None:
         self._party = party

@@ -40,7 +40,7 @@ _FOR_DRAWS, _FOR_THRESHOLD, _FOR_TESTS = Fraction(2, 5), Fraction(2, 5), Fractio
 # A noise that is never negative is put in at this width, so no server can make it so.
 _NOISE_BITS = 30
 # Below these, no sum in a test leaves 63 bits, and no noise its width.
-_MOST_MARGIN, _MOST_SENSITIVITY = 1 << 22, 1 << 28
+_MOST_MARGIN, _MOST_SENSITIVITY, _MOST_DRAWN = 1 << 22, 1 << 28, 1 << 58
 
 
 class Epoch:
@@ -98,7 +98,8 @@ class Epoch:
         noise = self._noise(lambda: np.concatenate([discrete_laplace(s, 1) for s in scales]), 64)
         noisy = concatenate([statistics[name].value for name in changes]) + noise
         opened = self._backend.reveal(noisy, BOUNDS, self._protection, lambda x: x.view(np.int64))
-        return [max(0, value) for value in opened.view(np.int64).tolist()]
+        # A server that cheats can add any noise, and must not make a sum in the test overflow.
+        return [min(max(0, value), _MOST_DRAWN) for value in opened.view(np.int64).tolist()]
 
     def _margin(self, share: Fraction, statistics: int) -> int:
         """By how many sensitivities a bound must exceed its draw, for tests to pass as a rule."""

@@ -11,7 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from hushgraph.backends.columns import BoolShare, concatenate
+from hushgraph.backends.columns import Array, BoolShare, concatenate
 from hushgraph.backends.protocol import Backend
 from hushgraph.backends.session import Session
 from hushgraph.core import storage
@@ -25,6 +25,7 @@ from hushgraph.streams.server.padding import Padded
 _KIND, _VERSION = "padded-batch", 2
 _TABLES = ("edges", "deletions", "arrived")
 _LOCK_SECONDS = 10
+_BEGUN = ".begun"
 
 
 class BatchStore:
@@ -52,6 +53,30 @@ class BatchStore:
         except InputError as error:
             # A full disk is the server's fault. An `OSError` names it, and the front end retries.
             raise OSError(str(error).removesuffix(".")) from None
+        self._begin(heading.number)
+
+    def _begin(self, number: int) -> None:
+        """Note that a batch's counts may be opened, once all servers have said that they hold it.
+
+        A server that lies could otherwise say later that it lacks the batch, and so see its counts
+        with fresh noise again and again.
+        """
+        if self._backend.distrusts:
+            self._told(np.ones(1, np.uint64))
+            with storage.replacing(self._folder / _BEGUN, private=True) as file:
+                file.write(str(number).encode())
+
+    def _told(self, own: Array) -> Array:
+        """A line of numbers from each server."""
+        backend = self._backend
+        everyones = concatenate([backend.party_input(server, own, 64) for server in range(3)])
+        return backend.reveal(everyones, leakage.STORED, PUBLIC, lambda _: None).reshape(3, -1)
+
+    def _has_begun(self, number: int) -> bool:
+        """Whether any server says so."""
+        path = self._folder / _BEGUN
+        own = path.exists() and path.read_bytes() == str(number).encode()
+        return bool(self._told(np.array([own], np.uint64)).any())
 
     def recover(self, heading: Heading) -> tuple[list[Padded], Padded | None]:
         """The batches held before this one, and this one if all three servers have stored it.
@@ -62,10 +87,10 @@ class BatchStore:
         backend, numbers = self._backend, range(heading.oldest, heading.number + 1)
         loaded = [self._load(number, heading) for number in numbers]
         attempts = np.array([attempt for attempt, _ in loaded], np.uint64)
-        everyones = concatenate([backend.party_input(server, attempts, 64) for server in range(3)])
-        opened = backend.reveal(everyones, leakage.STORED, PUBLIC, lambda _: None).reshape(3, -1)
+        opened = self._told(attempts)
         agreed = (opened == opened[0]).all(axis=0) & (opened[0] > 0)
-        if not agreed[:-1].all():
+        is_needed = backend.distrusts and not agreed[-1] and self._has_begun(heading.number)
+        if is_needed or not agreed[:-1].all():
             first = int(agreed.argmin())
             held = opened[:, first].tolist()
             # A server lacks the batch if it has no copy, or a copy from an attempt of its own.
@@ -75,6 +100,8 @@ class BatchStore:
                 f"server {server + 1} lacks batch {numbers[first]:,} of the watch {self._name!r}. "
                 "Restore its folder, or start the watch again with --replace."
             )
+        if agreed[-1]:
+            self._begin(heading.number)
         earlier = [batch for _, batch in loaded[:-1] if batch]
         return earlier, loaded[-1][1] if agreed[-1] else None
 

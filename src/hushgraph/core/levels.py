@@ -1,4 +1,4 @@
-"""What the servers are trusted with, and which backend and which cost model that calls for.
+"""What the servers are trusted with.
 
 Features never ask for the level. Whoever runs a job sets it, and estimates then follow it.
 """
@@ -6,13 +6,8 @@ Features never ask for the level. Whoever runs a job sets it, and estimates then
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING
 
 from hushgraph.core.errors import InputError
-
-if TYPE_CHECKING:
-    from hushgraph.backends.checked.backend import CheckedBackend
-    from hushgraph.backends.shares.backend import SharesBackend
 
 SEMI_HONEST, MALICIOUS = "semi-honest", "malicious"
 
@@ -36,13 +31,3 @@ def at_level(level: str) -> Iterator[None]:
         yield
     finally:
         _level.reset(token)
-
-
-def backend_type(level: str) -> "type[SharesBackend | CheckedBackend]":
-    if level == MALICIOUS:
-        from hushgraph.backends.checked.backend import CheckedBackend
-
-        return CheckedBackend
-    from hushgraph.backends.shares.backend import SharesBackend
-
-    return SharesBackend

@@ -1,0 +1,1 @@
+"""The checked backend against the semi-honest one, on the same work in one run."""
