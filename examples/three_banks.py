@@ -16,6 +16,7 @@ import hushgraph as hg
 
 BANKS = ["north", "south", "west"]
 SERVERS = ["server1", "server2", "server3"]
+HONEST = ("-m", "hushgraph")
 RING = ["NO-0007", "SO-0042", "WE-0113"]
 QUESTION = """
     MATCH (a)-[p:PAYS]->(b)-[q:PAYS]->(c)-[r:PAYS]->(a)
@@ -38,18 +39,32 @@ def write_transfers(bank, folder):
     return path, len(lines) - 1
 
 
-def start_cluster(root, stack):
+def start_cluster(root, stack, security="semi-honest", second=HONEST):
+    """Each bank's connection. `second` is the program of the second server."""
     with ExitStack() as held:
         listeners = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in SERVERS]
         addresses = [f"127.0.0.1:{each.getsockname()[1]}" for each in listeners]
     cards = [hg.create_identity(root / bank, name=bank) for bank in BANKS]
     for name, address in zip(SERVERS, addresses, strict=True):
         cards.append(hg.create_identity(root / name, name=name, server=address))
-    if len({hg.join_cluster(root / party, cards) for party in [*BANKS, *SERVERS]}) > 1:
+    if (
+        len(
+            {
+                hg.join_cluster(root / party, cards, security=security)
+                for party in [*BANKS, *SERVERS]
+            }
+        )
+        > 1
+    ):
         sys.exit("The parties' fingerprints differ.")
     servers = []
     for name in SERVERS:
-        command = [sys.executable, "-m", "hushgraph", "serve", root / name]
+        command = [
+            sys.executable,
+            *(second if name == SERVERS[1] else HONEST),
+            "serve",
+            root / name,
+        ]
         servers.append(stack.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE)))
         stack.callback(servers[-1].terminate)
     for server in servers:
@@ -58,34 +73,43 @@ def start_cluster(root, stack):
     return {bank: hg.connect(root / bank) for bank in BANKS}
 
 
-logging.getLogger("hushgraph").setLevel(logging.ERROR)
-with tempfile.TemporaryDirectory() as scratch, ExitStack() as running:
-    banks, files = start_cluster(Path(scratch), running), {}
-    for bank in BANKS:
-        files[bank], count = write_transfers(bank, Path(scratch) / bank)
-        alone = hg.query(files[bank], QUESTION, backend="enclave")
-        print(f"{bank} alone finds {len(alone)} rings in its {count:,} transfers.")
+def main():
+    logging.getLogger("hushgraph").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as running:
+        banks, files = start_cluster(Path(scratch), running), {}
+        for bank in BANKS:
+            files[bank], count = write_transfers(bank, Path(scratch) / bank)
+            alone = hg.query(files[bank], QUESTION, backend="enclave")
+            print(f"{bank} alone finds {len(alone)} rings in its {count:,} transfers.")
 
-    print("Each bank adds its transfers to a pool, on three servers that never see one.")
-    banks["north"].create_pool("payments", schema=files["north"], owners=BANKS, unique="PAYS.ref")
-    for bank, cluster in banks.items():
-        cluster.pool("payments").add(files[bank], part="2025-03")
+        print("Each bank adds its transfers to a pool, on three servers that never see one.")
+        banks["north"].create_pool(
+            "payments", schema=files["north"], owners=BANKS, unique="PAYS.ref"
+        )
+        for bank, cluster in banks.items():
+            cluster.pool("payments").add(files[bank], part="2025-03")
 
-    pool = banks["north"].pool("payments")
-    for bank in BANKS[:2]:
-        banks[bank].grant("north", graph="payments", allow=QUESTION)
-    try:
-        pool.query(QUESTION)
-        sys.exit("The pool answered without everybody's consent.")
-    except hg.RefusedError as refusal:
-        print(f"With two consents: {str(refusal).partition('. ')[0]}.")
-    banks["west"].grant("north", graph="payments", allow=QUESTION)
-    result = pool.query(QUESTION)
+        pool = banks["north"].pool("payments")
+        for bank in BANKS[:2]:
+            banks[bank].grant("north", graph="payments", allow=QUESTION)
+        try:
+            pool.query(QUESTION)
+            sys.exit("The pool answered without everybody's consent.")
+        except hg.RefusedError as refusal:
+            print(f"With two consents: {str(refusal).partition('. ')[0]}.")
+        banks["west"].grant("north", graph="payments", allow=QUESTION)
+        result = pool.query(QUESTION)
 
-for *accounts, amount in result:
-    print(f"With all three: {' -> '.join([*accounts, accounts[0]])}, starting with {amount:,.2f}")
-print("All that the servers learned:")
-for leak in result.leakage:
-    print(f"  {leak.what} ({leak.protection})")
-if [list(row[:3]) for row in result] != [RING]:
-    sys.exit("That is not the ring that was planted.")
+    for *accounts, amount in result:
+        print(
+            f"With all three: {' -> '.join([*accounts, accounts[0]])}, starting with {amount:,.2f}"
+        )
+    print("All that the servers learned:")
+    for leak in result.leakage:
+        print(f"  {leak.what} ({leak.protection})")
+    if [list(row[:3]) for row in result] != [RING]:
+        sys.exit("That is not the ring that was planted.")
+
+
+if __name__ == "__main__":
+    main()

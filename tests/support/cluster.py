@@ -110,10 +110,10 @@ class Servers:
         flags, environment: By server, what it is started with besides.
     """
 
-    def __init__(self, root, *, timeouts=None, command=COMMAND, ports=None):
+    def __init__(self, root, *, timeouts=None, command=COMMAND, ports=None, security="semi-honest"):
         self.root = Path(root)
         self.ports = ports or free_ports(3)
-        self.command = command
+        self.command, self.security = command, security
         self.processes, self.flags, self.environment = {}, {}, {}
         self._provision(timeouts)
 
@@ -121,7 +121,7 @@ class Servers:
         self.owner = self.root / "owner"
         addresses = [f"127.0.0.1:{port}" for port in self.ports]
         if not self.owner.exists():
-            hg.init_cluster(self.root, addresses)
+            hg.init_cluster(self.root, addresses, security=self.security)
         # The folders of an earlier cluster move to this one's ports.
         for settings in self.root.glob("*/cluster.toml"):
             configure(settings.parent, servers=addresses)
@@ -240,7 +240,9 @@ class JoinedServers(Servers):
 
     def join(self, *folders):
         for folder in folders:
-            hg.join_cluster(self.root / folder, map(self.card, self.members))
+            hg.join_cluster(
+                self.root / folder, map(self.card, self.members), security=self.security
+            )
             configure(self.root / folder, timeouts=self._timeouts)
 
     def analyst(self, folder, **options):

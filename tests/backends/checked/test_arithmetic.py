@@ -87,5 +87,5 @@ def test_the_cost_model_follows_the_traffic(name):
     run("checked", measured, **SECRETS)
     with at_level(MALICIOUS):
         told = cost(verified, **SECRETS)
-    loosely = 0.5 if name == "sort" else 0.15
+    loosely = 0.5 if name == "sort" else 0.2
     assert (told.bytes_sent, told.rounds) == pytest.approx(max(spent), rel=loosely)

@@ -111,7 +111,8 @@ def test_a_tag_in_a_destinations_spare_bits_is_caught_before_they_are_opened():
         return []
 
     sizes = [len(message) for message in cheat(job, SECRETS, 0, {}).sent]
-    assert len(passes := [number for number, size in enumerate(sizes[:12]) if size == 5]) == 2
+    passes = [number for number, size in enumerate(sizes[:12]) if size == 5]
+    assert len(passes) == 2
     for number in passes:
         done = cheat(job, SECRETS, 0, {number: flipping(1, 7)}, consistent=True)
         assert done.caught

@@ -298,7 +298,7 @@ def agreed(
             version=None if graph is None else store.version(graph),
             grant=grant.facts["id"] if grant else None,
             memory_limit=min(state.memory_limit(), asked or 1 << 62),
-            spent=spending.get(state.account(client.holder.name, graph or ""), (0, 0)),
+            spent=spending.get(state.account(client.holder.name, graph or ""), (0.0, 0.0)),
             delay=delay,
             dask=state.dask is not None,
             owner=None if graph is None else state.owner_of(graph),

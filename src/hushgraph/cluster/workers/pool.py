@@ -18,8 +18,9 @@ from hushgraph.cluster.server.audit import log
 from hushgraph.cluster.wire.messages import AttemptUpdate, Heartbeat, WorkerAddress
 from hushgraph.cluster.wire.ring import TlsRing
 from hushgraph.cluster.workers.scheduler import Attempt, AttemptEvent, CommonInput, DaskConnection
-from hushgraph.cluster.workers.task import PartitionResult
-from hushgraph.core.errors import ServerError
+from hushgraph.cluster.workers.task import PartitionResult, WorkerFailure
+from hushgraph.core.errors import CheatingError, ServerError
+from hushgraph.core.levels import current_level
 
 T = TypeVar("T")
 
@@ -56,7 +57,7 @@ class DaskPool:
         partitions: int,
         at_once: int,
     ) -> Iterator[T]:
-        shared = CommonInput((work, common, self._backend.tuning.delay))
+        shared = CommonInput((work, common, self._backend.tuning.delay, current_level()))
         self._waiting, self._failures = deque(range(partitions)), Counter()
         try:
             while self._waiting or self._attempts:
@@ -84,7 +85,10 @@ class DaskPool:
     def _start(self, shared: CommonInput, worker: str, part: Callable[[int], Any]) -> None:
         number, partition, events = next(self._numbers), self._waiting.popleft(), self._events
         attempt = self._attempts[number] = Attempt(self._dask, worker, partition)
-        attempt.start(shared, part(partition), lambda event: events.put((number, event)))
+        own = part(partition)
+        # The workers open values that follow from these shares, and check only their own messages.
+        self._backend.verify()
+        attempt.start(shared, own, lambda event: events.put((number, event)))
 
     def _exchange_heartbeats(self) -> tuple[list[Heartbeat], list[str]]:
         """Each server's heartbeat, and the workers that this server has reported as idle."""
@@ -93,6 +97,9 @@ class DaskPool:
         with suppress(Empty):
             while len(updates) < _MOST_UPDATES:
                 number, event = self._events.get(timeout=0 if updates else _HEARTBEAT_SECONDS)
+                # Running the partition again would give a server that cheats another try.
+                if isinstance(event, WorkerFailure) and event.is_cheating:
+                    raise CheatingError(event.text)
                 if number not in self._attempts:
                     continue
                 if isinstance(event, PartitionResult):

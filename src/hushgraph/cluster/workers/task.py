@@ -10,13 +10,14 @@ from typing import Any, Self
 from distributed import get_worker
 
 from hushgraph.backends.columns import BoolShare
-from hushgraph.backends.shares.backend import SharesBackend
+from hushgraph.cluster.backends import backend_type
 from hushgraph.cluster.server.audit import origin
 from hushgraph.cluster.wire.messages import WorkerAddress
 from hushgraph.cluster.workers.link import Port, PortSettings
 from hushgraph.cluster.workers.options import is_loopback
 from hushgraph.core.allocator import keep_freed_memory, release_freed_memory
-from hushgraph.core.errors import HushgraphError, ServerError
+from hushgraph.core.errors import CheatingError, HushgraphError, ServerError
+from hushgraph.core.levels import at_level
 from hushgraph.core.memory import peak_bytes, reset_peak
 from hushgraph.core.result import Leak
 from hushgraph.core.version import __version__
@@ -58,11 +59,12 @@ class WorkerFailure:
     """Returned and never raised, since Dask would log an error's text, which may quote a value."""
 
     text: str
+    is_cheating: bool = False
 
     @classmethod
     def of(cls, error: Exception) -> Self:
         if isinstance(error, HushgraphError):
-            return cls(str(error))
+            return cls(str(error), isinstance(error, CheatingError))
         if isinstance(error, MemoryError):
             return cls("it ran out of memory.")
         return cls(f"it failed with {origin(error)}.")
@@ -104,7 +106,7 @@ def _cancellation() -> Callable[[], None]:
 def run_partition(
     port: Port, addresses: Sequence[WorkerAddress], seconds: float, common: Pickled, part: Pickled
 ) -> Pickled | WorkerFailure:
-    """`common` holds the work, what all partitions share, and the delay of the servers' links.
+    """`common` holds the work, what all partitions share, the links' delay and the level.
 
     The result is a `PartitionResult`.
     """
@@ -112,9 +114,11 @@ def run_partition(
     try:
         with port.ring(addresses, seconds, _cancellation()) as ring:
             # A new backend draws new pairwise keys, so no two attempts use the same masks.
-            work, shared, delay = common.opened()
-            backend = SharesBackend(ring, delay=delay)
-            result = work(backend, shared, part.opened())
+            work, shared, delay, level = common.opened()
+            backend = backend_type(level)(ring, delay=delay)
+            with at_level(level):
+                result = work(backend, shared, part.opened())
+            backend.verify()
         cost = backend.rounds, backend.bytes_sent, peak_bytes()
         return Pickled.of(PartitionResult(result, backend.checks, backend.report, *cost))
     except Exception as error:
