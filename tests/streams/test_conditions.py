@@ -116,6 +116,36 @@ def test_conditions_and_thresholds_with_deletions_across_restarts(cluster):
     thresholds.check(alerts.values(), rows, 25, deleted, ["fan in"])
 
 
+@pytest.mark.parametrize("divisor", ["1000", "-12.5", "toInteger(p.step)"])
+def test_a_remainder_is_exact_for_large_divisors(threads, divisor):
+    amounts = ["9000", "9000.01", "-3000", "-1012.5", "0", "25", "8999.999999999999999999", "7e18"]
+    size = Decimal(divisor if divisor[0] != "t" else 500)
+    edges = [
+        {"source": n, "target": "m", "time": n, "amount": amount, "step": 500}
+        | {"rest": f"{Decimal(amount) % size + n % 3 // 2:f}"}
+        for n, amount in enumerate(amounts)
+    ]
+    text = f"MATCH (a)-[p]->(b) WHERE p.amount % {divisor} = p.rest RETURN p.time"
+    alerts = hg.watch(edges, text, window=9, cluster=threads)
+    assert [time for (time,) in alerts] == [0, 1, 3, 4, 6, 7]
+
+
+def test_a_text_that_is_taken_as_missing_gets_a_warning_whose_remedy_works(threads):
+    edges = [
+        {"source": n, "target": n + 1, "time": n, "n": n, "country": country}
+        for n, country in enumerate(["NA", "DE"])
+    ]
+
+    def watched(where):
+        watch = hg.watch(edges, PATH.format(where), window=9, cluster=threads)
+        return list(watch), [note for note in watch.notes if "toString()" in note]
+
+    alerts, [warning] = watched("p.country <> q.country")
+    assert not alerts
+    assert "'NA'" in warning
+    assert watched("toString(p.country) <> toString(q.country)") == ([("0", "1")], [])
+
+
 def test_a_symmetry_must_keep_the_conditions(cluster):
     rows, fan = payments(4, 40), "MATCH (a)-[p]->(m)<-[q]-(b) WHERE {} RETURN p.n, q.n"
     rules = {

@@ -30,6 +30,7 @@ _BOOLEANS = {
     for word in words.split()
 }  # fmt: skip
 _NOUNS = {"number": "a number below 1e20", "time": "a date or a Unix time"}
+_TAKEN_AS_MISSING = "is text only inside toString() or beside a text, so here it is null"
 
 
 class CellReader:
@@ -61,6 +62,8 @@ class CellReader:
         nulls = {""} if field.column is None or "text" in field.reading else MISSING
         for row, (edge, text) in enumerate(zip(edges, self._texts(field, edges), strict=True)):
             if len(text) < 5 and text.lower() in nulls:
+                if text and reading.kinds[-1].type == "string":
+                    self._warn_once(field, edge, text, _TAKEN_AS_MISSING)
                 continue
             try:
                 for column, parse in parsers:

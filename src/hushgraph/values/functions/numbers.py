@@ -20,10 +20,13 @@ from hushgraph.values.arithmetic import (
     signed,
 )
 from hushgraph.values.combining import Operand
+from hushgraph.values.functions.rounding import rounded_quotient
 from hushgraph.values.value import FLOAT, INTEGER, Kind, Value, single, truth
 
 # The bits of the float 1.0.
 _ONE = 1023 << 52
+# A divisor that gained so many places would seldom fit a word.
+_MANY_PLACES = 12
 
 BY_ZERO = "the query divides by zero. Leave such rows out with WHERE, or with CASE."
 FLOAT_RANGE = (
@@ -51,6 +54,9 @@ def calculate(context: Context, operator: str, a: Operand, b: Operand) -> Value:
     if operator == "*":
         scale = a.kind.scale + b.kind.scale
         result = long.multiply(backend, signed(a.variant), signed(b.variant))
+    elif operator == "%" and (places := a.kind.scale - b.kind.scale) >= _MANY_PLACES:
+        scale = a.kind.scale
+        known, result = _remainder(context, known, signed(a.variant), signed(b.variant), places)
     else:
         scale = max(kind.scale for kind in kinds)
         x, y = (rescaled(context, signed(each.variant), scale - each.kind.scale) for each in (a, b))
@@ -85,6 +91,17 @@ def _divided(
         bits = min(long.width(x), long.width(y))
         return known, backend.select(smaller, long.part(x, 0, bits), long.part(result, 0, bits))
     return known, backend.mask(~smaller, result)
+
+
+def _remainder(
+    context: Context, known: BoolShare, x: Long, y: Long, places: int
+) -> tuple[BoolShare, Long]:
+    """That of `x` by 10**places times `y`. So many last digits of `x` take no part in it."""
+    backend = context.backend
+    leading = rounded_quotient(backend, x, 10**places, "towards zero")
+    known, rest = _divided(context, known, leading, y, remainder=True)
+    multiple = rescaled(context, long.add(backend, leading, rest, subtract=True), places)
+    return known, long.part(long.add(backend, x, multiple, subtract=True), 0, long.width(x))
 
 
 def _of_floats(
