@@ -124,6 +124,36 @@ def test_constants_columns_and_a_conditions_edge_leave_no_trace(
     assert forms["pattern 1, conditions on one edge or vertex"][0] == "(number 1 > <numeral>)"
 
 
+FAN = "MATCH (a)-[p]->(m)<-[q]-(b), (m)-[r]->(c) WHERE {} RETURN p.n, q.n, r.n"
+EITHER_WAY = "MATCH (a)-[p]-(b) WHERE {} RETURN p.n"
+
+
+@pytest.mark.parametrize(
+    ("text", "first", "second"),
+    [
+        (FAN, "r.amount > 5", "p.amount > 5"),
+        (FAN, "p.amount > 5 AND q.amount > 5", "p.amount > 5 AND q.amount > 6"),
+        (EITHER_WAY, "a.id = 'a' OR b.id = 'a'", "a.id = 'a' OR b.id = 'b'"),
+        (PATH, "p.amount + q.amount > 2 * p.amount", "p.amount + q.amount > 2 * r.amount"),
+        (
+            "MATCH (s)-[p]->(m) WHERE {}.id <> 'a' WITH m, count(*) AS n "
+            "WHERE n > 1 AND m.id <> 'b' RETURN m",
+            "s",
+            "m",
+        ),
+    ],
+)
+def test_a_symmetry_shows_neither_equal_constants_nor_a_conditions_edge(
+    tmp_path, short_windows_are_long, text, first, second
+):
+    options = {"window": 20, "batch": 6, "capacity": 64}
+    one, other = (
+        view(tmp_path, payments(1, 12), text.format(where), **options)[:2]
+        for where in (first, second)
+    )
+    assert one == other
+
+
 def test_a_batch_that_overflows_runs_again_and_the_advice_would_have_done(cluster, caplog):
     edges, pattern = generated(3, 90), SYMMETRIC["cycle"]
     options = {"window": 40, "batch": 30, "cluster": cluster}

@@ -28,12 +28,13 @@ THRESHOLD_BLOCKS = "threshold {}, blocks that it reads of the sorted window"
 OVERFLOWS = "overflows, after each of which a batch ran again with twice the capacity"
 STARTS = "pattern {}, from each edge that can come last, the edges in turn, by their classes"
 TREE = "pattern {}, the tree of its joins, with the edges by their classes"
+LATE = "late edges, as 1 if there was any, which the searches show"
 IN_TURN = Leak("a batch ran again with its joins in turn, for lack of room", None, EXACT)
 
 _CLASSES = "which pattern edges, in joining order, accept each class"
 _WITH_CLASSES = "differentially private together with the classes' rows, within their ε and δ"
 _FORM = "public, without the constants, the columns' names or which edge each is of"
-_ADDED_UP = (EDGES, DELETIONS, OVERFLOWS)
+_ADDED_UP = (EDGES, DELETIONS, OVERFLOWS, LATE)
 
 
 def label_counts(tests: Array, sizes: Sequence[int]) -> dict[str, int]:
@@ -101,6 +102,10 @@ def of_searches(searches: Sequence[Search]) -> list[Leak]:
             what, order = STARTS.format(search.pattern + 1), " ".join(parts.values())
             lines[what] = f"{lines[what]}; {order}" if what in lines else order
     return [Leak(what, value, EXACT) for what, value in lines.items()]
+
+
+def of_lateness(late: bool) -> Leak:
+    return Leak(LATE, int(late), EXACT)
 
 
 def of_overflows(overflows: int) -> list[Leak]:

@@ -122,6 +122,8 @@ class Delivery:
     def _matches(self, opened: Mapping[str, Array]) -> Iterator[_Found]:
         plan, end, deleted = self._plan, self.end, self.deleted
         for index, (pattern, rule) in enumerate(zip(plan.patterns, plan.rule_of, strict=True)):
+            if index in plan.repeated:
+                continue
             valid, edges = opened[f"{index} valid"].astype(bool), range(len(pattern.edges))
             wrapped = np.stack([opened[f"{index} serial{edge}"][valid] for edge in edges], 1)
             values = _reader(plan, pattern, s.ListOf(pattern.returned))

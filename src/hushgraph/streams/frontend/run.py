@@ -75,7 +75,7 @@ class FrontEnd:
         self._seen: set[str | None] = set()
         self._delivery = Delivery(plan)
         self._sender: Sender | None = None
-        self.resumed = self.dated = self._overran = False
+        self.resumed = self.dated = self._overran = self._gave_up_a_tree = False
         self._side_by_side = True
         self._cost = PrivacyCost.written(settings.epsilon, settings.delta)
         if journal and replace:
@@ -214,6 +214,7 @@ class FrontEnd:
         self.timeline.add(batch.edges, alerts)
         self._seen.update(set(self.plan.edge_labels) & {e.label for e in batch.edges})
         self.dated |= any(edge.date for edge in batch.edges[:1])
+        self._gave_up_a_tree |= "gave_up_a_tree" in reply.stats
         figures = reply.stats | {"batches": 1, "alerts": len(alerts)}
         for name, before in self._totals.items():
             # A reply from the journal of an earlier release lacks some figures.
@@ -251,10 +252,14 @@ class FrontEnd:
         if not stats["batches"]:
             return
         advice = f"--capacity {stats['enough_capacity']} would have done"
+        if self._gave_up_a_tree:
+            advice += " for the joins in a row that this watch fell back on"
         if overflows := stats["overflows"]:
             note(f"{advice}. The servers saw {counted(overflows, 'overflow')}.")
         else:
             note(f"{advice}: the largest step had {counted(stats['largest_step'], 'row')}.")
+        if self._gave_up_a_tree:
+            note("a watch with that capacity tries a tree of joins first, which may overflow it.")
 
     def _warn_of_gaps(self) -> None:
         stats = self.stats

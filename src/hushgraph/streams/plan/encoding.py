@@ -17,7 +17,7 @@ from hushgraph.streams.plan.formulas import Field, Formula, formula_for, is_betw
 from hushgraph.streams.plan.labels import Classes, label_words
 from hushgraph.streams.plan.pattern import StreamPattern, returned, written_out
 from hushgraph.streams.plan.searches import Searches, joining_order
-from hushgraph.streams.plan.symmetry import without_repeats
+from hushgraph.streams.plan.symmetry import repeats
 from hushgraph.streams.plan.syntax import Cell, read_clauses
 from hushgraph.streams.plan.thresholds import Threshold, threshold_for
 from hushgraph.streams.plan.trial import Forms, try_condition, try_threshold
@@ -45,6 +45,8 @@ class WatchPlan:
 
     Attributes:
         rule_of: The rule of each pattern.
+        repeated: The patterns whose matches an earlier one finds too. They are searched all the
+            same, since their absence would show that two edges have the same conditions.
         returned_forms: For each threshold, those of the values that the servers return.
         edge_columns: The columns of the stream that are read, other than the time and the label.
         of_time: The other names of the column of times that conditions use.
@@ -53,6 +55,7 @@ class WatchPlan:
     rules: list[Rule] = field(default_factory=list)
     patterns: list[StreamPattern] = field(default_factory=list)
     rule_of: list[int] = field(default_factory=list)
+    repeated: set[int] = field(default_factory=set)
     conditions: list[Condition] = field(default_factory=list)
     thresholds: list[Threshold] = field(default_factory=list)
     returned_forms: list[Forms] = field(default_factory=list)
@@ -166,7 +169,11 @@ def _add_rule(plan: WatchPlan, name: str, text: str, of_time: frozenset[str]) ->
         replace(pattern, returned=tuple(returned(item, names) for item in clauses.items))
         for pattern, names in ways
     ]
-    for pattern in without_repeats(patterns):
+    for pattern, repeated in zip(patterns, repeats(patterns), strict=True):
+        if repeated and not pattern.conditions:
+            continue
+        if repeated:
+            plan.repeated.add(len(plan.patterns))
         ordered = pattern.reordered(joining_order(pattern))
         for condition in ordered.conditions:
             formula = formula_for([readings.as_condition(condition)], plan.fields)

@@ -15,6 +15,7 @@ from hushgraph.backends.plain import PlainBits
 from hushgraph.patterns import syntax as s
 from hushgraph.streams.messages import FormulaForm
 from hushgraph.streams.plan.pattern import StreamPattern
+from hushgraph.streams.plan.precision import refuse_too_long
 from hushgraph.streams.plan.readings import Operand
 from hushgraph.streams.plan.syntax import Cell, VertexId, Whole
 from hushgraph.values.shape import Question, public_form, shape_of, without_literals
@@ -95,15 +96,22 @@ class Formula:
         return [text(item.expression) for item in shape.query.items[1:]]
 
 
-def formula_for(expressions: Sequence[s.Expression], fields: list[Field]) -> Formula:
-    """The expressions must have been typed. Fields that are not yet in `fields` are added."""
+def formula_for(
+    expressions: Sequence[s.Expression], fields: list[Field], one_edge: bool = False
+) -> Formula:
+    """The expressions must have been typed. Fields that are not yet in `fields` are added.
+
+    Two uses share an operand only if the servers know that they are of `one_edge`. A threshold
+    needs that, since one aggregate is often both compared and returned.
+    """
     operands: list[Operand | Whole] = []
 
     def variable(part: s.Syntax) -> s.Syntax | None:
         if isinstance(part, Operand | Whole):
-            # In a threshold, one aggregate is often both compared and returned.
-            operands.extend([part] * (part not in operands))
-            return s.Variable(f" operand {operands.index(part)}", position=part.position)
+            shared = one_edge and (isinstance(part, Whole) or isinstance(part.leaf, Cell))
+            number = operands.index(part) if shared and part in operands else len(operands)
+            operands.extend([part] * (number == len(operands)))
+            return s.Variable(f" operand {number}", position=part.position)
         if isinstance(part, s.Literal):
             return replace(part, value=_with_usual_places(part.value))
         return None
@@ -113,6 +121,8 @@ def formula_for(expressions: Sequence[s.Expression], fields: list[Field]) -> For
             fields.extend([field] * (field not in fields))
             yield fields.index(field)
 
+    for expression in expressions:
+        refuse_too_long(expression)
     own = [s.rewrite(expression, variable) for expression in expressions]
     listed = s.ListOf(tuple(s.Variable(f" operand {number}") for number in range(len(operands))))
     query = s.Query((), tuple(s.ReturnItem(each, "") for each in (listed, *own)))

@@ -65,8 +65,10 @@ class Searches:
         self._like = [lines.index(line) for line in lines]
         self._arrived_before = symmetric_pairs(pattern).T
         # The edge of a match that came last is one that symmetry does not put before another.
-        # Unless an edge is late, it is also one that the timing does not.
-        last = np.flatnonzero(~self._arrived_before.any(axis=1)).tolist()
+        # Unless an edge is late, it is also one that the timing does not. The servers can count
+        # these edges, so a symmetry that conditions may keep or break rules out none.
+        ruled_out = self._arrived_before.any(axis=1) & (not pattern.conditions)
+        last = np.flatnonzero(~ruled_out).tolist()
         self._timely = [edge for edge in last if not pattern.timing.before[edge].any()]
         self._last = self._timely + [edge for edge in last if edge not in self._timely]
 

@@ -35,16 +35,18 @@ def symmetric_pairs(pattern: StreamPattern) -> NDArray[np.bool_]:
     return pairs
 
 
-def without_repeats(patterns: Sequence[StreamPattern]) -> list[StreamPattern]:
-    """The ways to write out one `MATCH`, less those that find the matches of an earlier one."""
+def repeats(patterns: Sequence[StreamPattern]) -> list[bool]:
+    """For each way to write out one `MATCH`, whether it finds the matches of an earlier one."""
     if len(patterns) == 1:
-        return list(patterns)
+        return [False]
     kept: list[_Outline] = []
+    flags = []
     for outline in map(_Outline, patterns):
         alike = (_Mappings(outline, other) for other in kept if other.summary == outline.summary)
-        if not any(mappings.completes(mappings.candidates(), {}) for mappings in alike):
+        flags.append(any(mappings.completes(mappings.candidates(), {}) for mappings in alike))
+        if not flags[-1]:
             kept.append(outline)
-    return [outline.pattern for outline in kept]
+    return flags
 
 
 class _Outline:

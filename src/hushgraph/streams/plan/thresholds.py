@@ -107,6 +107,6 @@ def threshold_for(
         rule,
         sides,
         [side.place_of(vertex)[1] for side in sides],
-        formula_for(expressions, fields),
+        formula_for(expressions, fields, one_edge=True),
         [values.index(item) if item in values else None for item in items],
     )
