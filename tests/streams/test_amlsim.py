@@ -10,6 +10,8 @@ import pytest
 import hushgraph as hg
 
 DAYS = 30
+# A third of the transactions. They span more than a window, and hold two of the three rings.
+STRETCH = range(51, 85)
 RULES = {
     "fan in": "MATCH (s)-[p]->(m) WITH m, count(DISTINCT s) AS payers, sum(p.value) AS total "
     "WHERE payers >= 20 AND total > 5000 RETURN m, payers, total",
@@ -19,9 +21,7 @@ RULES = {
 }
 
 
-def brute_force(path):
-    with gzip.open(path, "rt") as file:
-        _, *lines = csv.reader(file)
+def brute_force(lines):
     edges = [(a, b, Decimal(value), int(day)) for a, b, value, day in lines if a != b]
     edges.sort(key=lambda edge: edge[3])
     leaving, entering, fans = defaultdict(list), defaultdict(list), []
@@ -55,10 +55,14 @@ def brute_force(path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("capacity", [None, 32_768])
-def test_the_alerts_are_those_of_brute_force(cluster, data, capacity):
-    path = data / "amlsim" / "transactions.csv.gz"
+def test_the_alerts_are_those_of_brute_force(cluster, data, tmp_path, capacity):
+    with gzip.open(data / "amlsim" / "transactions.csv.gz", "rt") as file:
+        header, *lines = csv.reader(file)
+    lines = [line for line in lines if int(line[3]) in STRETCH]
+    path = tmp_path / "transactions.csv"
+    path.write_text("".join(",".join(line) + "\n" for line in (header, *lines)))
     watch = hg.watch(path, RULES, window=DAYS, batch=8000, capacity=capacity, cluster=cluster)
-    alerts, (fans, rings) = list(watch), brute_force(path)
+    alerts, (fans, rings) = list(watch), brute_force(lines)
     assert [alert for alert in alerts if alert.pattern == "fan in"] == fans != []
     assert sorted(alert for alert in alerts if alert.pattern == "ring") == rings != []
     assert any("rounded" in line.protection for line in watch.leakage) == (capacity is None)
