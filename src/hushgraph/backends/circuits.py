@@ -100,7 +100,7 @@ def equality(widths: tuple[int, ...]) -> Circuit:
 
 
 @lru_cache(maxsize=1024)
-def order(widths: tuple[int, ...], spare_rounds: int, *, distinct: bool = False) -> Circuit:
+def order(widths: tuple[int, ...], spare_rounds: int | None, *, distinct: bool = False) -> Circuit:
     """Whether the left key is below the right. If they are `distinct`, one bit less is tested.
 
     The answer is the right key's bit at the first difference. With its bits v3 to v0, and s for
@@ -109,6 +109,8 @@ def order(widths: tuple[int, ...], spare_rounds: int, *, distinct: bool = False)
     only the lower one's sum is shared, and a single bit is shared already.
 
     Cost: at most 3/2 planes for each bit in log(width) rounds, and fewer with `spare_rounds`.
+    That is two products for each bit. With None for any number of rounds, the sum is nested as in
+    Horner's rule instead, which takes one product, one plane and one round for each bit.
     """
     inputs, left, right = _two_keys(widths)
     same = [_Wire(terms=pair, inverted=True) for pair in zip(left, right, strict=True)]
@@ -116,6 +118,11 @@ def order(widths: tuple[int, ...], spare_rounds: int, *, distinct: bool = False)
     if not distinct:
         steps.append(right[-1])
         same.append(same[-1])
+    if spare_rounds is None:
+        nested = steps[-1]
+        for bit in reversed(range(len(steps) - 1)):
+            nested = _shared([(same[bit], nested)], steps[bit])
+        return _compiled(inputs, [nested])
 
     def stretch(top: int, end: int, rounds: int) -> tuple[list[tuple[_Wire, _Wire]], _Wire]:
         if end - top == 1:

@@ -110,7 +110,7 @@ class CheckedBackend(CheckedSteps):
         return permutation, unpack_all(ordered, [word.width for word in distinct])[:-1]
 
     def _compare(self, key: Sequence[BoolShare], left: Array, right: Array) -> Array:
-        circuit = self.tuning.order(tuple(word.width for word in key), len(left), distinct=True)
+        circuit = self._order(tuple(word.width for word in key), len(left), distinct=True)
         inputs = [(word, rows) for rows in (left, right) for word in key]
         below = planes.evaluate(self._claims, circuit, inputs, len(left))[:, 0]
         opened = self._open(BoolShare(below, 64))

@@ -134,7 +134,7 @@ class CheckedCosting(CheckedSteps, CostingBackend):
         distinct, shuffle = [*words, self.positions(rows := len(words[0]))], self.shuffle(rows)
         widths = tuple(word.width for word in self._move_words(shuffle, pack_all(distinct), False))
         for pairs in expected_levels(self.tuning.level(sum(widths)), rows):
-            self._run(self.tuning.order(widths, pairs, distinct=True), pairs)
+            self._run(self._order(widths, pairs, distinct=True), pairs)
             self._open(self.bits(0, 64, planes.words_for(pairs)))
             self._moved += pairs // 4
         self._scratch(rows * (4 * sum(lane_bytes(distinct)) + 26))

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import xor
 
-from hushgraph.backends.circuits import Circuit, equality
+from hushgraph.backends.circuits import Circuit, equality, order
 from hushgraph.backends.columns import (
     AnyColumn,
     ArithShare,
@@ -71,7 +71,13 @@ class CheckedSteps(Backend):
 
     def less(self, left: Key, right: Key) -> BoolShare:
         words, widths, rows = aligned(left, right)
-        return self._circuit(self.tuning.order(widths, rows), words, rows)
+        return self._circuit(self._order(widths, rows), words, rows)
+
+    def _order(self, widths: tuple[int, ...], rows: int, *, distinct: bool = False) -> Circuit:
+        """Products are what the proof pays for, so a long column takes the circuit with fewest."""
+        if rows > 4 * self.tuning.round_bytes:
+            return order(widths, None, distinct=distinct)
+        return self.tuning.order(widths, rows, distinct=distinct)
 
     def to_bool(self, number: ArithShare, width: int) -> BoolShare:
         return self._sum(self._addends(number, width))
