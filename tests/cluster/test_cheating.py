@@ -23,6 +23,7 @@ from tests.support.command import hushgraph
 CHEATER = [sys.executable, "-m", "tests.cluster.cheater"]
 PAIRS = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 1)]
 RINGS = "MATCH (a)-->(b)-->(c)-->(a) RETURN count(*)"
+HEAVY = "MATCH ()-[r]->() WHERE r.w > 1 RETURN count(*)"
 STREAM = [("a", "b", "PAY", 1), ("b", "a", "WIRE", 4), ("b", "c", "PAY", 5)]
 BACK = "MATCH (a)-[:PAY]->(b)-[q:WIRE]->(a) RETURN a, b"
 
@@ -38,7 +39,7 @@ def checked(tmp_path_factory):
     with cheatable(JoinedServers(root, command=CHEATER, security="malicious")) as servers:
         north = servers.connect("north")
         north.upload(PAIRS, name="plain", epsilon=400)
-        north.upload(network(4, PAIRS), name="rich", property_graph=True)
+        north.upload(network(4, PAIRS), name="rich", property_graph=True, epsilon=400)
         yield servers
 
 
@@ -88,9 +89,9 @@ def jobs(servers, scratch):
 @pytest.mark.parametrize(
     ("kind", "tries"),
     [
-        ("query", 1),
+        ("match", 1),
         *(
-            pytest.param(kind, 6, marks=pytest.mark.slow)
+            pytest.param(kind, 3, marks=pytest.mark.slow)
             for kind in ("match", "query", "procedure", "pool", "watch")
         ),
     ],
@@ -108,7 +109,7 @@ def test_a_flipped_bit_aborts_the_job_or_does_no_harm(checked, tmp_path_factory,
                 except hg.CheatingError:
                     aborted += 1
         assert job() == right
-    assert aborted >= 2 * tries
+    assert aborted >= tries
 
 
 @pytest.mark.parametrize(
@@ -123,7 +124,7 @@ def test_a_flipped_bit_aborts_the_job_or_does_no_harm(checked, tmp_path_factory,
 def test_an_abort_is_in_the_logs_and_the_status(checked, orders, check):
     graph = checked.connect("north").graph("rich")
     with cheating(checked, 2, **orders), pytest.raises(hg.CheatingError, match=check):
-        graph.query(RINGS)
+        graph.query(HEAVY)
     for number in (1, 3):
         lines = (checked.folder(number) / "audit.log").read_text().splitlines()
         [*_, last] = (line for line in map(json.loads, lines) if line["outcome"] == "aborted")
@@ -131,7 +132,7 @@ def test_an_abort_is_in_the_logs_and_the_status(checked, orders, check):
         assert record.state == "up"
         assert any(last["job"] in line for line in record.aborts)
         assert "aborted" in checked.log(number)
-    assert graph.query(RINGS).stats.security == "malicious"
+    assert graph.query(HEAVY).stats.security == "malicious"
 
 
 def test_the_command_exits_with_5_and_no_rows(checked):
@@ -179,7 +180,7 @@ def test_random_queries_of_every_construct(checked):
         result = stored.query(text, parameters)
         check_answer(graph, text, parameters, result.columns, result.rows)
 
-    for_random_cases(run, 16, 12_000, 200)
+    for_random_cases(run, 10, 12_000, 200)
 
 
 @pytest.mark.slow

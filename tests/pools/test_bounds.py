@@ -2,6 +2,7 @@
 
 import math
 import random
+import time
 from fractions import Fraction
 from itertools import product
 
@@ -11,7 +12,12 @@ import pandas as pd
 import pytest
 from scipy.stats import beta
 
+from hushgraph.api.query import _question
 from hushgraph.backends.enclave import EnclaveBackend, load
+from hushgraph.cluster.client.call import call
+from hushgraph.cluster.client.conversation import new_job
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.wire.messages import RunService
 from hushgraph.core.reading import DETECT
 from hushgraph.matching.pooled import simple_graph
 from hushgraph.pools import budget
@@ -161,3 +167,22 @@ def test_days_and_restarts_spend_nothing_more(banks):
     assert min(sizes) > 10
     banks.add("north", "day 0", payments("ab"), replace=True)
     assert banks["west"].show().epsilon_spent == pytest.approx(spent[-1] + 8 / 4 / 6)
+
+
+@pytest.mark.slow
+def test_an_asker_who_breaks_off_spends_nothing(banks):
+    """It hangs up at each moment of the merge in turn."""
+    banks = banks(epsilon=1e5)
+    banks.grant(QUESTIONS["rings"])
+    banks.answer("rings")
+    spent, folder = banks["north"].show().epsilon_spent, Folder(banks.servers.root / "north")
+    request = _question(QUESTIONS["rings"], None).request
+    for commits in range(1, 4):
+        banks.add("north", f"day {commits}", payments())
+        state, seen = banks.servers.folder(1) / "graphs" / f"{banks.name}.shares", set()
+        with call(folder, RunService(new_job(), banks.name, "queries", request, None)):
+            deadline = time.monotonic() + 20
+            while len(seen) <= commits and time.monotonic() < deadline:
+                seen.add(state.stat().st_mtime_ns)
+        banks.answer("rings")
+    assert banks["north"].show().epsilon_spent == spent

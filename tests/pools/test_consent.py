@@ -112,6 +112,9 @@ def test_an_owner_touches_only_its_own_parts(banks):
     ):
         with refused("not an owner of the pool"):
             attempt()
+    with refused("^owner 'east' has no grant on"):
+        banks["east"].match("triangle")
+    assert not banks["north"].log()
     banks.grant(QUESTIONS["payments"])
     assert sorted(row[:2] for row in banks.answer("payments")) == [("a", "b"), ("b", "c")]
     shown = banks["south"].show().parts

@@ -244,8 +244,9 @@ def test_random_queries_cover_the_language():
     parts = [p for _ in range(1500) for p in syntax.walk(parse_query(random_query(rng)[0]))]
     every = {*syntax.Syntax.__subclasses__(), *syntax.Expression.__subclasses__()}
     every = {kind for kind in every - {syntax.Expression} if kind.__module__ == syntax.__name__}
-    assert set(map(type, parts)) == every
-    named = {name for name in functions.FUNCTIONS if not name.startswith(".")}
+    # Procedures and the owners of a pool's nodes have random tests of their own.
+    assert set(map(type, parts)) == every - {syntax.ProcedureCall}
+    named = {name for name in functions.FUNCTIONS if not name.startswith(".")} - {"owner"}
     assert {getattr(part, "function", "") for part in parts} >= {*named, *functions.AGGREGATES}
 
 

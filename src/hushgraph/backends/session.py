@@ -21,7 +21,7 @@ Progress = Callable[[float, str], None]
 T = TypeVar("T")
 
 
-class Pool(Protocol):
+class WorkerPool(Protocol):
     """Workers that run the partitions of a job side by side.
 
     Attributes:
@@ -64,6 +64,9 @@ class PoolFiles(Protocol):
 
     def write(self, secrets: Mapping[str, Secret]) -> str:
         """Returns the name of a new file. It is deleted again unless a `commit` names it."""
+
+    def undisturbed(self) -> AbstractContextManager[None]:
+        """A short stretch of the job that no client can end, by hanging up or by cancelling it."""
 
     def commit(
         self,
@@ -131,7 +134,7 @@ class Session(Protocol):
     def progress(self, done: float, doing: str) -> None:
         """Tell the client how far the job is, from 0 to 1."""
 
-    def pool(self) -> Pool | None:
+    def pool(self) -> WorkerPool | None:
         """The servers' workers, if all have some. They must all ask at the same point, and once."""
 
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from hushgraph.backends.columns import ArithShare, BoolShare
 from hushgraph.backends.protocol import Backend
-from hushgraph.backends.session import Pool, Progress, Secret
+from hushgraph.backends.session import Progress, Secret, WorkerPool
 from hushgraph.plans.plan import Node, Plan, Scope, walk
 from hushgraph.plans.sizes import Guard, Sizes
 from hushgraph.storage.one_hop import EdgeSet, OneHop
@@ -44,7 +44,7 @@ class Run:
         secrets: Mapping[str, Secret] | None,
         guard: Guard = itemgetter(-1),
         before: Callable[[Node], None] = lambda _: None,
-        pool: Pool | None = None,
+        pool: WorkerPool | None = None,
     ) -> None:
         self.plan, self.backend, self.before, self.pool = plan, backend, before, pool
         self.partway: Progress = lambda *_: None

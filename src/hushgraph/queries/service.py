@@ -6,7 +6,7 @@ from functools import cache, partial
 from typing import Any
 
 from hushgraph.backends.columns import BoolShare
-from hushgraph.backends.session import Pool, Session
+from hushgraph.backends.session import Session, WorkerPool
 from hushgraph.core.errors import InputError, RefusedError
 from hushgraph.patterns import syntax as s
 from hushgraph.plans.admission import Admission
@@ -128,8 +128,8 @@ def serve(session: Session, request: Any) -> None:
 
 
 def _choose(
-    workers: Callable[[], Pool | None], admission: Admission, plans: Sequence[Plan]
-) -> tuple[Estimate, Pool | None]:
+    workers: Callable[[], WorkerPool | None], admission: Admission, plans: Sequence[Plan]
+) -> tuple[Estimate, WorkerPool | None]:
     """Workers take a plan that has to be cut up, or that they finish sooner."""
     chosen = admission.choose(plans)
     is_cut = all(chosen.plan.root is not each.root for each in plans)
@@ -145,8 +145,12 @@ def _choose(
 
 
 def _share_out(
-    pool: Pool | None, admission: Admission, cut: Estimate, plans: Sequence[Plan], opened: list[int]
-) -> tuple[Estimate, Pool | None]:
+    pool: WorkerPool | None,
+    admission: Admission,
+    cut: Estimate,
+    plans: Sequence[Plan],
+    opened: list[int],
+) -> tuple[Estimate, WorkerPool | None]:
     """Workers take a job that starts again, if the limit has room for them."""
     if pool is None:
         return cut, None

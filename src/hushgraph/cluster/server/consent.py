@@ -24,7 +24,10 @@ def require_member(state: State, client: Channel, name: str) -> None:
 
 
 def grants_on(state: State, client: Channel, name: str) -> dict[str, Shares | None]:
-    """For each of a pool's owners, its grant to the client under today's terms, if it has one."""
+    """For each of a pool's owners, its grant to the client under today's terms, if it has one.
+
+    A stranger to the pool is refused, and is not told who its owners are.
+    """
     pool, holder = state.store.pool(name), client.holder
     assert pool is not None
     # The one owner of an issued cluster grants to itself by name, since its certificate is renewed.
@@ -38,7 +41,10 @@ def grants_on(state: State, client: Channel, name: str) -> dict[str, Shares | No
         covers = (grant.facts["graph"], grant.facts.get("terms")) == (name, pool["terms"])
         return grant if covers and owner in state.folder.owners else None
 
-    return {owner: grant_of(owner) for owner in pool["owners"]}
+    grants = {owner: grant_of(owner) for owner in pool["owners"]}
+    if not (any(grants.values()) or is_member(state, client, name)):
+        raise RefusedError(f"{holder} has no grant on {name!r}. Ask all of its owners for one.")
+    return grants
 
 
 def consent(

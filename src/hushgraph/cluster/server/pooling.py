@@ -1,8 +1,9 @@
 """The jobs on a pool: an owner's requests, and the questions that all owners have granted."""
 
 import time
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -56,6 +57,16 @@ class JobFiles:
         self._job.state.pools.write(self.name, file := self._fresh_name(), secrets)
         return file
 
+    @contextmanager
+    def undisturbed(self) -> Iterator[None]:
+        job, watchdog, alarms = self._job, self._job.ring.watchdog, self._job.alarms
+        job.alarms = job.state.alarms
+        job.ring.watchdog = replace(watchdog, alarms=job.alarms)
+        try:
+            yield
+        finally:
+            job.ring.watchdog, job.alarms = watchdog, alarms
+
     def commit(
         self,
         public: Any,
@@ -82,10 +93,13 @@ class JobFiles:
             "public": public,
             "layouts": layouts,
         }
+        watchdog = job.ring.watchdog
         with staging(job, self.name):
             job.state.store.stage(self.name, facts, arrays)
             job.state.store.load(self.name, "next")
         commit(job, self.name, version)
+        # A commit ignores the client, and the rest of the job must not.
+        job.ring.watchdog = watchdog
 
 
 def manage(state: State, client: Channel, request: ManagePool, entry: AuditEntry) -> None:

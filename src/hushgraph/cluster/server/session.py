@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from hushgraph.backends.columns import Column
 from hushgraph.backends.protocol import Backend
-from hushgraph.backends.session import Pool, Secret, Service
+from hushgraph.backends.session import Secret, Service, WorkerPool
 from hushgraph.backends.shares.dealing import adopt
 from hushgraph.cluster.backends import backend_type
 from hushgraph.cluster.names import PARTIES
@@ -90,7 +90,7 @@ class ServerSession:
             self._progressed = (now, doing)
             self._job.send(Progress(float(done), doing))
 
-    def pool(self) -> Pool | None:
+    def pool(self) -> WorkerPool | None:
         if any(terms.dask for terms in self._job.terms):
             self._pool = agreed_pool(self._job.state.dask, self._job.ring, self.backend)
         return self._pool

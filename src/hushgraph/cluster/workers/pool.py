@@ -31,7 +31,7 @@ _MOST_UPDATES = 24
 
 
 class DaskPool:
-    """Fits `backends.session.Pool`.
+    """Fits `backends.session.WorkerPool`.
 
     Attributes:
         rounds, bytes_sent: Those of this server's workers, in the attempts that counted.

@@ -1,7 +1,6 @@
 """The merged graph that a question runs on. It is made when a question first needs it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 from hushgraph.backends.protocol import Backend
@@ -40,7 +39,13 @@ def view_for(pool: OpenPool, feature: str, from_pool: FromPool) -> View:
         pool.change(merged=pool.files.write(_merged(session.backend, terms, pool.load(parts))))
     assert pool.state.merged is not None
     secrets = Secrets(session.backend, pool.files.read(pool.state.merged, keep=True))
-    public, own = from_pool(GraphTables(secrets, schema, {}), partial(_bounds, pool, feature))
+
+    def bounding(statistics: Mapping[str, Statistic]) -> Bounds:
+        # A client that could break this off again and again would use up the pool's ε.
+        with pool.files.undisturbed():
+            return _bounds(pool, feature, statistics)
+
+    public, own = from_pool(GraphTables(secrets, schema, {}), bounding)
     view = View(public, pool.state.merged if own is None else pool.files.write(own))
     pool.change(views={**pool.state.views, feature: view})
     return view
