@@ -187,17 +187,18 @@ def test_random_queries_of_every_construct(checked):
 def test_partitions_on_workers_are_checked_and_never_tried_again(tmp_path):
     servers = cheatable(Servers(tmp_path, command=CHEATER, security="malicious"))
     servers.flags = {number: ["--workers", "1"] for number in (1, 2, 3)}
-    graph = nx.powerlaw_cluster_graph(1500, 5, 0.5, seed=1)
+    graph = nx.gnm_random_graph(16, 50, seed=4)
     with servers:
         servers.await_workers()
-        stored = hg.connect(servers.owner).upload(graph, name="large")
-        options = {"count": True, "plan": "stars", "memory_limit": "1300MB"}
+        stored = hg.connect(servers.owner).upload(graph, name="small", epsilon=20)
+        options = {"count": True, "plan": "stars"}
         assert stored.match("triangle", **options).rows == [
             (sum(nx.triangles(graph).values()) // 3,)
         ]
         assert " ran on " in servers.log(1)
         with cheating(servers, 2, workers=True), pytest.raises(hg.CheatingError):
             stored.match("triangle", **options)
+        assert "runs again" not in servers.log(1)
 
 
 @pytest.mark.slow

@@ -174,6 +174,7 @@ def test_an_asker_who_breaks_off_spends_nothing(banks):
     """It hangs up at each moment of the merge in turn."""
     banks = banks(epsilon=1e5)
     banks.grant(QUESTIONS["rings"])
+    banks.add("south", "one", payments("ab"))
     banks.answer("rings")
     spent, folder = banks["north"].show().epsilon_spent, Folder(banks.servers.root / "north")
     request = _question(QUESTIONS["rings"], None).request
