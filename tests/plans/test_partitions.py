@@ -141,6 +141,34 @@ def test_an_analyst_cannot_tell_that_a_query_was_cut_up(monkeypatch):
     assert seen() == whole and ends
 
 
+@pytest.mark.parametrize("kind", BACKENDS)
+@pytest.mark.parametrize("may_overflow", [False, True])
+@pytest.mark.parametrize("order", ["", "ORDER BY c.id % 2 "])
+def test_an_analysts_limit_does_not_depend_on_which_worker_is_first(
+    kind, order, may_overflow, monkeypatch
+):
+    text, answers = f"{TWO_HOPS}RETURN p.w, q.w {order}LIMIT 3", []
+    for pool in (None, PicklingPool):
+        with monkeypatch.context() as patch:
+            ends = cut_everywhere(patch, may_overflow=may_overflow, pool=pool)
+            answers.append(sorted(traced(kind, GRAPH, text, degrees=9, owner=False).rows()))
+        assert set(ends) == {"KeepRows"}
+    assert answers[0] == answers[1] and len(answers[0]) == 3
+
+
+def test_an_analyst_is_refused_an_overflow_that_costing_did_not_foresee(monkeypatch):
+    # Whether groups may overflow depends on sizes that costing may only have assumed.
+    graph = network(7, [(0, 1)] * 30 + [(1, 2)])
+    text = TWO_HOPS + "WITH a.id + c.id AS k, count(*) AS n RETURN max(n)"
+    estimate = Admission.estimate
+    ends = cut_everywhere(monkeypatch, 2, may_overflow=True)
+    monkeypatch.setattr(Admission, "guard", lambda *_: lambda opened: opened[-1])
+    monkeypatch.setattr(Admission, "estimate", lambda own, plan, *_: estimate(own, plan, (), 10**4))
+    with pytest.raises(hg.RefusedError, match="cannot run in partitions"):
+        traced("enclave", graph, text, degrees=40, owner=False)
+    assert ends == ["KeepGroups"]
+
+
 def test_a_size_that_a_step_would_open_keeps_it_out_of_partitions(monkeypatch):
     text = TWO_HOPS + "AND size(range(0, a.id)) > 3 RETURN count(*)"
     whole, ends = traced("enclave", GRAPH, text, degrees=9), cut_everywhere(monkeypatch)

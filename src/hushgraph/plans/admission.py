@@ -14,7 +14,6 @@ from hushgraph.operators.table import Table
 from hushgraph.plans import partitions
 from hushgraph.plans.cuts import Pipeline, all_cuts_at_once, cuts
 from hushgraph.plans.estimates import Estimate, estimate
-from hushgraph.plans.nodes.merging import KEPT_FITS
 from hushgraph.plans.partitions import InPartitions
 from hushgraph.plans.plan import Node, Plan, rewrite, walk
 from hushgraph.plans.running import Run
@@ -251,15 +250,11 @@ class Admission:
         return next(large, None)
 
     def attempt(self, plan: Plan, opened: Sequence[int], assumed: int = 0) -> Estimate | None:
-        """The estimate of a plan in partitions, unless it cannot run in them.
-
-        An analyst's query may not fail on a size that is neither opened nor that of its answer.
-        """
+        """The estimate of a plan in partitions, unless it cannot run in them."""
         try:
-            option = self.estimate(plan, opened, assumed)
+            return self.estimate(plan, opened, assumed)
         except NotInPartitionsError:
             return None
-        return option if self.owner or KEPT_FITS not in option.leakage else None
 
     def in_random_slices(self, run: Run, sample: Callable[[int], Plan]) -> Iterator[Any]:
         """The results of a plan that reveals its sizes, in as many slices as it takes to fit.

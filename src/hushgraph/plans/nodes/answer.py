@@ -26,7 +26,7 @@ from hushgraph.values.value import INTEGER, Value
 
 TOO_MUCH_KEPT = (
     "this query ran in partitions, and the rows or groups that it keeps of them do not fit the "
-    "memory limit.\nAdd conditions that fewer matches meet, or raise the limit."
+    "memory limit.\nAsk for fewer rows by conditions or parameters, or have the limit raised."
 )
 # Fetching a property by id costs about as much as carrying it on this many rows.
 _FETCH_COST = 8

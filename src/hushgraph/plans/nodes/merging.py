@@ -8,6 +8,7 @@ were needed.
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import prod
+from operator import itemgetter
 from typing import Any
 
 from hushgraph.backends.columns import ArithShare, BoolShare, concatenate
@@ -62,6 +63,7 @@ class Kept:
         checked: Whether more rows than that may be needed.
         enough: A flag that a LIMIT needs no row past the capacity.
         sums, most: The keys of a tally's numbers, and a bound on its counts.
+        places: The partition of each table, since workers deliver them in any order.
     """
 
     tables: tuple[Table, ...]
@@ -72,6 +74,7 @@ class Kept:
     sums: Sequence[Hashable] = ()
     most: int = 1
     extremes: Mapping[s.Aggregate, Value] = field(default_factory=dict)
+    places: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return sum(map(len, self.tables))
@@ -94,7 +97,11 @@ class _Keeping(Node):
         if any(value.has_runs for value in (*kept.form.values.values(), *kept.extremes.values())):
             raise NotInPartitionsError
         if kept.checked and not shows_anyway:
+            # An analyst's query may not fail on a size that is neither opened nor its answer's.
+            if not run.owner:
+                raise NotInPartitionsError
             run.backend.declare(KEPT_FITS)
+        kept = replace(kept, places=(run.partition[0],))
         if kept.capacity and len(table) > 2 * kept.capacity:
             return replace(kept, tables=(self.reduced(run, table, kept),))
         return kept
@@ -102,14 +109,15 @@ class _Keeping(Node):
     @property
     def merge(self) -> Callable[..., Kept]:
         def merged(run: Run, first: Kept, *later: Kept) -> Kept:
-            tables = (*first.tables, *(table for each in later for table in each.tables))
+            placed = (x for of in (first, *later) for x in zip(of.places, of.tables, strict=True))
+            places, tables = zip(*sorted(placed, key=itemgetter(0)), strict=True)
             if run.backend.costing:
                 # Costing merges once for all, so it takes the rows so far at their most.
                 rows = first.capacity or len(first) * (run.partition[1] - 1)
                 tables = (tables[0].each(lambda column: column.zeros(rows)), *tables[1:])
             if first.capacity and later:
-                tables = (self.reduced(run, stack(tables), first),)
-            return replace(first, tables=tables)
+                places, tables = places[:1], (self.reduced(run, stack(tables), first),)
+            return replace(first, tables=tables, places=places)
 
         return merged
 
@@ -142,6 +150,10 @@ class KeepRows(_Keeping):
             amounts = [amount_of(run, rows, each) for each in (self.skip, self.limit) if each]
             last = concatenate([backend.to_arith(amount, 64) for amount in amounts]).total()
             enough = backend.less(backend.to_bool(last, 64), backend.bits(capacity + 1, 64))
+            if not run.owner:
+                # Were ties left to the quickest worker, each run would show an analyst other rows.
+                index, count = run.partition
+                words.append(backend.bits(index, count.bit_length()))
         packed = Packed.of(rows, [*needed, *self.order])
         table = packed.table.adding(_named("key", _filled(words, len(rows))))
         kept = Kept((table,), packed.form, capacity, bool(capacity), enough)
