@@ -18,7 +18,7 @@ from hushgraph.backends.columns import BoolShare
 from hushgraph.backends.shares.party import Party
 from hushgraph.cluster.server.job import AgreedJob
 from hushgraph.cluster.wire.channel import Channel
-from hushgraph.cluster.wire.messages import Answer, JobTerms
+from hushgraph.cluster.wire.messages import Answer, Done, JobTerms
 from hushgraph.streams.server.store import BatchStore
 
 ORDERS = Path(os.environ["CHEAT_FILE"])
@@ -47,12 +47,18 @@ def send(job, message, arrays=(), honest=AgreedJob.send):
             arrays = [arrays[0] ^ 1, *arrays[1:]]
         if orders().get("checks"):
             message = replace(message, checks={"all is well": ("word", 1)} | message.checks)
+        if orders().get("wider"):
+            arrays = [array.astype(np.uint64) for array in arrays]
+        if orders().get("reordered"):
+            message = replace(message, public=dict(reversed(message.public.items())))
     honest(job, message, arrays)
 
 
 def post(channel, message, *rest, honest=Channel.post):
     if isinstance(message, JobTerms) and orders().get("terms to") == channel.party:
         message = replace(message, memory_limit=message.memory_limit // 2)
+    if isinstance(message, Done) and message.result is not None and "result" in orders():
+        message = Done(orders()["result"])
     honest(channel, message, *rest)
 
 

@@ -7,11 +7,18 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
+import msgspec
 import networkx as nx
 import pytest
 
 import hushgraph as hg
+from hushgraph.backends.plain import Dataset
+from hushgraph.cluster.client import managing, pools
+from hushgraph.cluster.folders import Folder
+from hushgraph.cluster.wire.messages import Heartbeat, WorkerCount
+from hushgraph.cluster.workers.pool import MOST_FAILED_TRIES, DaskPool
 from tests.pools.banks import Banks
 from tests.pools.world import QUESTIONS, payments
 from tests.queries.support.answers import check_answer
@@ -133,6 +140,44 @@ def test_an_abort_is_in_the_logs_and_the_status(checked, orders, check):
         assert any(last["job"] in line for line in record.aborts)
         assert "aborted" in checked.log(number)
     assert graph.query(HEAVY).stats.security == "malicious"
+
+
+@pytest.mark.parametrize("order", ["wider", "reordered"])
+def test_an_answer_that_is_equal_only_in_value_is_refused(checked, order):
+    graph = checked.connect("north").graph("rich")
+    with cheating(checked, 1, **{order: True}), pytest.raises(hg.CheatingError, match="columns"):
+        graph.query(HEAVY)
+
+
+def test_one_server_cannot_understate_what_uploads_have_spent(checked):
+    dataset = Dataset("graph", {}, {}, 3.0, 0.0)
+    with cheating(checked, 1, result=[0.0, 0.0]):
+        assert managing.upload(Folder(checked.root / "north"), "spent", dataset, False) == (3, 0)
+
+
+def test_one_server_cannot_hide_that_a_pool_has_changed(checked, tmp_path):
+    banks, folder = Banks(checked, tmp_path, "watched"), Folder(checked.root / "north")
+    banks.grant(QUESTIONS["payments"])
+    known = pools.revision(folder, "watched", None)
+    banks.add("north", "one", payments("ab"))
+    with cheating(checked, 1, result=known):
+        assert pools.revision(folder, "watched", known) > known
+
+
+def test_a_negative_number_of_workers_is_malformed():
+    for message in (Heartbeat(1, -1, []), Heartbeat(-1, 0, []), WorkerCount(-1, None)):
+        with pytest.raises(msgspec.ValidationError):
+            msgspec.json.decode(msgspec.json.encode(message), type=type(message))
+
+
+def test_a_server_cannot_break_off_partitions_without_end():
+    checked, plain = (DaskPool(None, None, SimpleNamespace(distrusts=x), 1) for x in (True, False))
+    for partition in range(MOST_FAILED_TRIES - 1):
+        checked._retry(partition, "")
+        plain._retry(partition, "")
+    plain._retry(-1, "")
+    with pytest.raises(hg.ServerError, match="1,000 tries"):
+        checked._retry(-1, "")
 
 
 def test_the_command_exits_with_5_and_no_rows(checked):

@@ -98,6 +98,7 @@ ROWS = {
     "Padded rows": ["pools.MOST_ROWS"],
     "The noise on a pool's": ["pools._MOST_MARGIN"],
     "Tries": ["cluster.MOST_TRIES"],
+    "Failed tries": ["cluster.MOST_FAILED_TRIES"],
 }
 
 

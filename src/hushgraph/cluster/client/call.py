@@ -54,6 +54,11 @@ def _error(failure: Failure) -> HushgraphError:
     return _ERRORS.get(failure.kind, ServerError)(failure.text)
 
 
+def median(results: Sequence[Any]) -> Any:
+    """The middle one of three servers' figures, which one server cannot move past the others'."""
+    return sorted(results)[1]
+
+
 def root_cause(endings: Sequence[Ending | None]) -> HushgraphError:
     """The failure that led to the others, given how each server ended, if it has."""
     failures = [ending for ending in endings if isinstance(ending, Failure)]

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from msgspec.structs import replace
+
 from hushgraph.backends.columns import Array
 from hushgraph.backends.plain import Plain
 from hushgraph.backends.session import Progress
@@ -13,6 +15,7 @@ from hushgraph.backends.shares import dealing
 from hushgraph.cluster.client.call import Call, call
 from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.names import PARTIES
+from hushgraph.cluster.wire.frames import header_of
 from hushgraph.cluster.wire.messages import Answer, Data, RunService
 from hushgraph.cluster.wire.reuse import IdleConnections
 from hushgraph.core.errors import CheatingError, RefusedError, ServerError
@@ -25,6 +28,16 @@ _OVER_SERVERS = {"rounds": max, "bytes_sent": max, "peak_memory_bytes": sum}
 
 def new_job() -> str:
     return randomness.token_hex(16)
+
+
+def _form(answer: Answer, arrays: Sequence[Array]) -> object:
+    layouts = [*answer.columns.items()], [*answer.checks.items()]
+    return answer.public, answer.note, layouts, [array.shape for array in arrays]
+
+
+def _exact_form(answer: Answer, arrays: Sequence[Array]) -> object:
+    """As bytes, since `==` overlooks an array's type, the order of keys, and True in place of 1."""
+    return header_of(replace(answer, stats={}), arrays)
 
 
 class ClusterConversation:
@@ -52,17 +65,8 @@ class ClusterConversation:
     def receive(self) -> tuple[Any, dict[str, Array]]:
         frames = self._call.receive()
         answers = [frame.message for frame in frames if isinstance(frame.message, Answer)]
-        forms = [
-            (
-                answer.public,
-                answer.note,
-                answer.leaks if self._call.is_checked else (),
-                [*answer.columns.items()],
-                [*answer.checks.items()],
-                [array.shape for array in frame.arrays],
-            )
-            for answer, frame in zip(answers, frames, strict=True)
-        ]
+        form_of = _exact_form if self._call.is_checked else _form
+        forms = [form_of(a, frame.arrays) for a, frame in zip(answers, frames, strict=True)]
         if any(form != forms[0] for form in forms):
             if self._call.is_checked:
                 other = next(party for party in PARTIES if forms[party] != forms[0])
@@ -74,9 +78,9 @@ class ClusterConversation:
             warn(first.note)
         self.leakage = [Leak(*leak) for leak in first.leaks]
         self.stats = {
-            name: combine([answer.stats[name] for answer in answers])  # type: ignore[operator]
+            name: combine(stated)  # type: ignore[operator]
             for name, combine in _OVER_SERVERS.items()
-            if name in first.stats
+            if (stated := [answer.stats[name] for answer in answers if name in answer.stats])
         }
         join = dealing.join_copies if self._call.is_checked else dealing.join
         shares = zip(*(frame.arrays for frame in frames), strict=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 from hushgraph.backends.plain import Dataset, Plain
 from hushgraph.backends.shares.dealing import layout_of, split_with_seeds
-from hushgraph.cluster.client.call import ask_each, call
+from hushgraph.cluster.client.call import ask_each, call, median
 from hushgraph.cluster.client.conversation import ClusterConversation, new_job
 from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.names import OWNER
@@ -40,7 +40,7 @@ def upload(
         # The synopses stay here until the servers have accepted the name and recorded their cost.
         ongoing.receive()
         ongoing.send(SeededData(dataset.public, forms), split_with_seeds(dataset.secrets.values()))
-        epsilon, delta = ongoing.results()[0]
+        epsilon, delta = median(ongoing.results())
     return epsilon, delta
 
 

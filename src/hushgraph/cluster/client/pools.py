@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from hushgraph.backends.session import Conversation
-from hushgraph.cluster.client.call import ask_each, call
+from hushgraph.cluster.client.call import ask_each, call, median
 from hushgraph.cluster.client.conversation import ClusterConversation, new_job
 from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.wire.messages import AwaitChange, ManagePool, Message, PoolLog
@@ -34,7 +34,7 @@ def asked(folder: Folder, pool: str) -> list[dict[str, Any]]:
 
 def revision(folder: Folder, pool: str, known: int | None) -> int:
     """The pool's revision, once that differs from the `known` one or a minute has passed."""
-    return _results(folder, AwaitChange(pool, known))[0]
+    return median(_results(folder, AwaitChange(pool, known)))
 
 
 def _results(folder: Folder, request: Message) -> list[Any]:

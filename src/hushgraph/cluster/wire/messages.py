@@ -11,6 +11,7 @@ from hushgraph.core.features import FEATURE_OF, FEATURES
 
 JobId = Annotated[str, Meta(pattern=r"\A[0-9a-f]{32}\Z")]
 Cost = Annotated[float, Meta(ge=0)]
+Count = Annotated[int, Meta(ge=0)]
 Layout = tuple[str, int]
 FeatureName = Annotated[str, Meta(pattern=rf"\A({'|'.join(FEATURES)})\Z")]
 DatasetKind = Annotated[str, Meta(pattern=rf"\A({'|'.join(FEATURE_OF)})\Z")]
@@ -230,7 +231,7 @@ class Progress(Message, frozen=True):
 class WorkerCount(Message, frozen=True, tag="Staff"):
     """A server's workers before a query, and the id of their scheduler."""
 
-    workers: int
+    workers: Count
     scheduler: str | None
 
 
@@ -256,8 +257,8 @@ class AttemptUpdate(Struct, frozen=True):
 class Heartbeat(Message, frozen=True, tag="Beat"):
     """How many of a server's workers are alive and idle, and what has happened since the last."""
 
-    alive: int
-    idle: int
+    alive: Count
+    idle: Count
     news: list[AttemptUpdate]
 
 

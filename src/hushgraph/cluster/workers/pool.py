@@ -25,6 +25,8 @@ from hushgraph.core.levels import current_level
 T = TypeVar("T")
 
 MOST_TRIES = 5
+# A server that cheats can break off an attempt whose check it is about to fail, and try again.
+MOST_FAILED_TRIES = 1000
 _HEARTBEAT_SECONDS = 0.02
 # With no more updates than this, a heartbeat fits a small frame.
 _MOST_UPDATES = 24
@@ -40,7 +42,7 @@ class DaskPool:
 
     def __init__(self, dask: DaskConnection, ring: TlsRing, backend: Backend, workers: int) -> None:
         self.workers = workers
-        self.rounds = self.bytes_sent = 0
+        self.rounds = self.bytes_sent = self._failed = 0
         self.peaks: dict[str, int] = {}
         self._dask, self._ring, self._backend = dask, ring, backend
         self._attempts: dict[int, Attempt] = {}
@@ -140,6 +142,12 @@ class DaskPool:
             raise ServerError(
                 f"a partition failed {MOST_TRIES} times, the last time on {why}\n"
                 "The operators should check their workers, and that those can reach one another."
+            )
+        self._failed += 1
+        if self._backend.distrusts and self._failed == MOST_FAILED_TRIES:
+            raise ServerError(
+                f"{self._failed:,} tries of partitions failed, the last on {why}\n"
+                "The operators should check their workers, or start the servers without any."
             )
         log.warning("partition %d runs again, since it failed on %s", partition + 1, why)
         self._waiting.append(partition)
