@@ -236,13 +236,10 @@ def test_partitions_on_workers_are_checked_and_never_tried_again(tmp_path):
     with servers:
         servers.await_workers()
         stored = hg.connect(servers.owner).upload(graph, name="small", epsilon=20)
-        options = {"count": True, "plan": "stars"}
-        assert stored.match("triangle", **options).rows == [
-            (sum(nx.triangles(graph).values()) // 3,)
-        ]
+        assert len(stored.match("triangle").rows) == sum(nx.triangles(graph).values()) // 3
         assert " ran on " in servers.log(1)
         with cheating(servers, 2, workers=True), pytest.raises(hg.CheatingError):
-            stored.match("triangle", **options)
+            stored.match("triangle")
         assert "runs again" not in servers.log(1)
 
 
