@@ -9,6 +9,9 @@ from hushgraph.backends.checked import claims
 from hushgraph.backends.checked.backend import CheckedBackend
 from hushgraph.backends.plain import PlainPermutation
 from hushgraph.backends.shares.backend import SharesBackend
+from hushgraph.core.errors import CheatingError
+from hushgraph.operators.table import Table
+from hushgraph.plans.spill import Spill
 from tests.backends.checked.cheating import FAULTS, cheat, one_bit, top_bit
 from tests.support.backends import held, numbers, words
 
@@ -142,3 +145,34 @@ def test_a_changed_stored_share_is_caught_or_does_no_harm(cheater, line, name):
     done = cheat(job, SECRETS, cheater, {})
     assert done.caught or done.values == [[513 * value for value in (1, 5, 2, 1, 7)]]
     assert done.caught or name == "order"
+
+
+@pytest.mark.parametrize(("cheater", "line"), list(product(range(3), range(2))))
+def test_a_changed_spill_file_is_caught(tmp_path, cheater, line):
+    def job(backend, x, flag, **_):
+        (spill := Spill(backend, tmp_path)).add(Table(flag, {"x": x}))
+        if backend._party.role(cheater) == 0:
+            spill._file.seek(line)
+            [byte] = spill._file.read(1)
+            spill._file.seek(line)
+            spill._file.write(bytes([byte ^ 2]))
+        return [spill.rows(0, 0, 5)["x"]]
+
+    assert cheat(job, SECRETS, cheater, {}).caught
+
+
+def test_a_failed_proof_fails_again_when_it_is_asked_again():
+    def job(backend, x, **_):
+        both = backend.bit_and(x, ~x.shifted(1))
+        try:
+            backend.verify()
+        except CheatingError as error:
+            with pytest.raises(CheatingError) as again:
+                backend.verify()
+            repeated.append(again.value is error)
+            raise
+        return [both]
+
+    repeated = []
+    assert cheat(job, SECRETS, 0, {1: one_bit}, consistent=True).caught
+    assert set(repeated) == {True}

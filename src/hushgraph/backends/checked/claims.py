@@ -21,6 +21,7 @@ class Claims:
 
     def __init__(self, link: Link) -> None:
         self._link, self._bytes = link, 0
+        self._failure: Exception | None = None
         self._conjunctions: list[Conjunctions] = []
         self._passes: list[Pass] = []
         self._products: list[Products] = []
@@ -56,9 +57,20 @@ class Claims:
             self.verify()
 
     def verify(self) -> None:
-        """Raise `CheatingError` unless all messages of both other servers so far were right."""
-        if not self._bytes:
-            return
+        """Raise `CheatingError` unless the messages so far have left every value right.
+
+        The claims are used up, so a failure is kept for all later calls.
+        """
+        if self._failure:
+            raise self._failure
+        if self._bytes:
+            try:
+                self._verify_pending()
+            except Exception as error:
+                self._failure = error
+                raise
+
+    def _verify_pending(self) -> None:
         self._bytes, coins, claims = 0, self._link.coins(), list[proofs.Claim]()
         if self._conjunctions:
             claims.append(conjunctions.claim_of(self._link, coins, self._conjunctions))

@@ -64,7 +64,11 @@ def shared_with_verifiers(link: Link, values: Array) -> tuple[Array, Array]:
 
 
 def random_point(link: Link) -> int:
-    return int(link.coins().draw(1, np.uint64)[0])
+    """None of a group's own points, at which a step would pass a value on without its mask."""
+    coins = link.coins()
+    while (point := coins.draw(1, np.uint64)[0]) in field.points():
+        pass
+    return int(point)
 
 
 def verify(link: Link, claims: list[Claim]) -> None:

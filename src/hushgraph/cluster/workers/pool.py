@@ -131,8 +131,8 @@ class DaskPool:
             elif update.card is not None:
                 attempt.add_address(party, update.card)
             else:
-                attempt.delivered += 1
-                if attempt.delivered == len(PARTIES):
+                attempt.delivered.add(party)
+                if len(attempt.delivered) == len(PARTIES):
                     delivered.append(self._attempts.pop(update.attempt))
         return delivered
 

@@ -154,7 +154,7 @@ class Attempt:
     def __init__(self, dask: DaskConnection, worker: str, partition: int) -> None:
         self.worker, self.partition = worker, partition
         self.addresses: dict[int, WorkerAddress] = {}
-        self.delivered = 0
+        self.delivered: set[int] = set()
         self.result: PartitionResult | None = None
         self._dask = dask
         self._may_begin = threading.Event()
