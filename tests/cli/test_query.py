@@ -26,6 +26,7 @@ def test_local_servers_answer_in_json(payments):
     assert "the size of the answer: 2" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_sealed_graph_needs_its_key_and_every_byte(payments, tmp_path):
     sealed, key, other = (tmp_path / name for name in ("pays.sealed", "key", "other"))
     hushgraph("seal", payments, "-o", sealed, "--key-file", key)

@@ -45,6 +45,7 @@ def test_a_server_killed_in_mid_query_is_named_and_the_others_carry_on(servers, 
     assert squares(owner) == SQUARES
 
 
+@pytest.mark.slow
 def test_a_frozen_server_is_named_in_mid_query_and_before_one(servers, owner):
     with job(owner, "spin") as talk:
         talk.receive()

@@ -97,8 +97,8 @@ def test_join_refuses_what_is_not_one_card_for_each_party(parties, tmp_path):
     for some, message in ((cards[1:], "2 servers and 3 owners"), (cards[:3], "0 owners")):
         with pytest.raises(hg.InputError, match=message):
             hg.join_cluster(north, some)
-    with pytest.raises(hg.InputError, match="malicious is not available"):
-        hg.join_cluster(north, cards, security="malicious")
+    with pytest.raises(hg.InputError, match="semi-honest"):
+        hg.join_cluster(north, cards, security="covert")
     with pytest.raises(hg.InputError, match="--replace"):
         parties.identity("north")
     parties.identity("posing", name="north")

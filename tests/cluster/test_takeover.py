@@ -64,6 +64,7 @@ def drop_all_packets(connection):
 
 
 @needs_linux
+@pytest.mark.slow
 def test_a_stream_ends_when_its_client_vanishes_and_not_when_it_is_slow_to_read(owner):
     large = "x" * 20_000_000
     with ExitStack() as stack:

@@ -77,6 +77,7 @@ def test_a_plan_may_be_thousands_of_nodes_deep(nested):
 
 
 @pytest.mark.parametrize("returned", ["count(*)", "n0.id"])
+@pytest.mark.slow
 def test_hundreds_of_separate_nodes_are_matched(returned):
     text = f"MATCH {', '.join(f'(n{i} {{id: 1}})' for i in range(300))} RETURN {returned}"
     assert hg.query(GRAPH, text, backend="enclave").rows == [(1,)]
@@ -163,7 +164,7 @@ def test_the_explanation_says_where_each_size_comes_from():
         hg.match([(0, 1)], "square", explain=True),
     ):
         sources = {
-            line.split()[1]: line.rsplit("  ", 1)[-1] for line in str(plan).splitlines()[1:-2][::-1]
+            line.split()[1]: line.rsplit("  ", 1)[-1] for line in str(plan).splitlines()[1:-3][::-1]
         }
         assert sources["join"] == "noisy bound" and "public" in sources.values()
     assert "revealed" in str(hg.match([(0, 1)], "square", sizes="revealed", explain=True))

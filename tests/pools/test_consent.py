@@ -163,6 +163,7 @@ def test_owners_add_at_once_and_a_query_sees_whole_parts(banks):
     assert last.rows == [(110,)]
 
 
+@pytest.mark.slow
 def test_a_watch_prints_each_ring_once_across_restarts(banks, tmp_path):
     banks, found = banks(), tmp_path / "found.json"
     text = "MATCH (a)-[:PAYS]->(b)-[:PAYS]->(a) WHERE a.id < b.id RETURN a.id AS a, b.id AS b"

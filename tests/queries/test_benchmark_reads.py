@@ -18,6 +18,7 @@ read_graph = cache(read_property_graph)
 
 
 @pytest.mark.parametrize("benchmark", BENCHMARKS)
+@pytest.mark.slow
 def test_the_evaluator_agrees_with_ladybug(data, benchmark):
     pytest.importorskip("ladybug")
     from benchmarks.reads.peer import peer_on

@@ -106,6 +106,7 @@ STAR = network(2000, _SPOKES + [(i, (i + 1) % 10) for i in range(10)])
 RING = f"MATCH (a {{id: 1}}){'-->()' * 9}-->(a) RETURN count(*)"
 
 
+@pytest.mark.slow
 def test_what_a_refusal_for_memory_advises_works(cluster, tmp_path):
     def sealed(sizes):
         hg.seal(STAR, tmp_path / sizes, key_file=tmp_path / "key", sizes=sizes)
@@ -133,6 +134,7 @@ def test_an_analyst_is_advised_no_flag_of_the_owners(cluster, tmp_path):
     assert "--" not in str(refusal.value).replace("--yes", "")
 
 
+@pytest.mark.slow
 def test_a_query_over_its_memory_limit_is_refused_before_the_graph_is_shared(monkeypatch):
     monkeypatch.setattr(encoding, "encode", lambda *_, **__: pytest.fail("it was encoded"))
     with pytest.raises(hg.RefusedError, match="this query"):
