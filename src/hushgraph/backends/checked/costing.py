@@ -24,7 +24,7 @@ from hushgraph.privacy.leakage import SHUFFLED
 
 # The local work on a product of two words, on a row of a pass and on a product of numbers, as so
 # many rows moved. They are fitted to benchmarks/bench_checked.py.
-_WORK_PER_WORD, _WORK_PER_ROW, _WORK_PER_PRODUCT = 3.5, 2.0, 5.0
+_WORK_PER_WORD, _WORK_PER_ROW, _WORK_PER_PRODUCT = 6.0, 3.5, 8.5
 # Verifying copies what has waited.
 _HELD_PER_PENDING = 2.5
 
