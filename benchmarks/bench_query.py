@@ -16,7 +16,7 @@ from hushgraph.api.hosts import BACKENDS, temporary_host
 from hushgraph.api.query import prepare_upload
 from hushgraph.core.text import format_bytes
 from hushgraph.patterns.parser import parse_query
-from hushgraph.queries.client import Options, ask_host
+from hushgraph.queries.client import QueryOptions, ask_host
 from hushgraph.values.shape import ask
 
 ACCOUNTS, TRANSFERS = 200_000, 1_000_000
@@ -110,7 +110,7 @@ def measure(host, work, repeats=1, one_hop=True):
     for _ in range(repeats):
         start = time.perf_counter()
         question = ask(parse_query(work.text), work.parameters)
-        result = ask_host(host, question, Options(one_hop=one_hop))
+        result = ask_host(host, question, QueryOptions(one_hop=one_hop))
         table = result.to_arrow()
         runs.append((time.perf_counter() - start, result.stats))
         assert np.array_equal(np.sort(table[work.last].to_numpy()), np.sort(work.ends))
@@ -119,7 +119,7 @@ def measure(host, work, repeats=1, one_hop=True):
 
 
 def seconds_for_tuples(host, work):
-    result = ask_host(host, ask(parse_query(work.text), work.parameters), Options())
+    result = ask_host(host, ask(parse_query(work.text), work.parameters), QueryOptions())
     start = time.perf_counter()
     assert len(result.rows) == len(work.ends)
     return time.perf_counter() - start

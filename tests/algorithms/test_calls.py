@@ -169,7 +169,7 @@ def test_the_algorithm_in_the_contributing_guide_runs(monkeypatch):
     guide, names = (ROOT / "CONTRIBUTING.md").read_text(), dict(vars(procedures))
     [example] = examples_in(guide)
     exec(example.source, names)
-    signature = eval(re.search(r'`"downstream": (Signature.*?)`', guide)[1], names)
+    signature = eval(re.search(r'`"downstream": (ProcedureSignature.*?)`', guide)[1], names)
     monkeypatch.setitem(ALGORITHMS, "downstream", names["downstream"])
     monkeypatch.setitem(procedures.PROCEDURES, "downstream", signature)
     text = "CALL downstream('PAYS', {from: ['b']}) YIELD node, reached WHERE reached RETURN node.id"

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 import hushgraph as hg
-from hushgraph.algorithms.fixed_point import Precision
+from hushgraph.algorithms.fixed_point import FixedPoint
 from tests.algorithms.oracle import (
     Payments,
     assert_close,
@@ -110,12 +110,12 @@ def test_only_the_ratios_of_weights_count(weights):
 
 def test_many_iterations_on_a_large_graph_get_more_digits():
     """A precision that is too low would show only at sizes that take too long for a test."""
-    assert [Precision.enough_for(None, n).digits for n in (10**8, 10**9, 10**18)] == [2, 3, 4]
+    assert [FixedPoint.enough_for(None, n).digits for n in (10**8, 10**9, 10**18)] == [2, 3, 4]
 
 
 @pytest.mark.parametrize("name", ["pagerank", "risk"])
 def test_scores_of_three_digits(monkeypatch, name):
-    monkeypatch.setattr(Precision, "enough_for", lambda backend, *_: Precision(backend, 3))
+    monkeypatch.setattr(FixedPoint, "enough_for", lambda backend, *_: FixedPoint(backend, 3))
     check(in_enclave, PAYMENTS, name, {"start": "flagged", "weight": "count", "iterations": 3})
 
 

@@ -8,7 +8,7 @@ import pytest
 import hushgraph as hg
 from hushgraph.backends.plain import Dataset, PlainBits, PlainIntegers
 from hushgraph.backends.shares.dealing import split_with_seeds
-from hushgraph.cluster.client.call import Call, call
+from hushgraph.cluster.client.call import JobCall, call
 from hushgraph.cluster.client.conversation import ClusterConversation, new_job
 from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.names import PARTIES
@@ -123,7 +123,7 @@ def test_a_second_job_with_the_same_id_is_refused(servers):
 def test_different_requests_to_the_servers_are_refused(servers):
     folder, same = Folder(servers.owner), new_job()
     channels = [dial(folder, party) for party in PARTIES]
-    ongoing = Call(folder, channels, None)
+    ongoing = JobCall(folder, channels, None)
     for channel, do in zip(channels, ("squares", "total", "squares"), strict=True):
         channel.post(RunService(same, "numbers", "matching", {"do": do}, None))
     with pytest.raises(hg.RefusedError, match="sent server 2 another request"):

@@ -9,7 +9,7 @@ import signal
 from pathlib import Path
 
 from hushgraph import cli
-from hushgraph.cluster.client.call import Call
+from hushgraph.cluster.client.call import JobCall
 from hushgraph.cluster.server.job import AgreedJob
 from hushgraph.core import storage
 
@@ -37,5 +37,5 @@ def counted(function):
 # A folder is synced after each file is written, renamed or deleted.
 storage.sync_folder = counted(storage.sync_folder)
 AgreedJob.barrier = counted(AgreedJob.barrier)
-Call.send, Call.receive = counted(Call.send), counted(Call.receive)
+JobCall.send, JobCall.receive = counted(JobCall.send), counted(JobCall.receive)
 cli.main()

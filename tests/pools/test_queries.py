@@ -13,7 +13,7 @@ from hushgraph.pools.owner.reading import PlainTable
 from hushgraph.pools.parts import Part
 from hushgraph.pools.server.merging import merge, schema_of
 from hushgraph.pools.terms import EdgeKind, NodeKind, Terms
-from hushgraph.queries.client import Options, ask_host
+from hushgraph.queries.client import QueryOptions, ask_host
 from hushgraph.storage.encoding import describe
 from hushgraph.storage.schema import PropertyType
 from hushgraph.storage.statistics import with_secret_bounds
@@ -79,7 +79,7 @@ def pooled(graph, sizes):
 @pytest.mark.parametrize(("sizes", "seed"), [("hidden", 8000), ("revealed", 9000)])
 def test_every_construct(sizes, seed, cases):
     def run(graph, text, parameters):
-        result = ask_host(pooled(graph, sizes), _question(text, parameters), Options())
+        result = ask_host(pooled(graph, sizes), _question(text, parameters), QueryOptions())
         check_answer(graph, text, parameters, result.columns, result.rows)
 
     for_random_cases(run, cases, seed + cases)

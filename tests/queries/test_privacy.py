@@ -10,7 +10,7 @@ from hushgraph.api.query import prepare_upload
 from hushgraph.backends.enclave import EnclaveHost
 from hushgraph.operators.table import compacted
 from hushgraph.patterns.parser import parse_query
-from hushgraph.queries.client import Options, ask_host
+from hushgraph.queries.client import QueryOptions, ask_host
 from hushgraph.values.shape import ask
 from tests.queries.support.evaluator import evaluate
 from tests.queries.support.graphs import edges, graph, network, nodes
@@ -174,7 +174,7 @@ def test_an_analyst_is_shown_only_what_the_grant_names(text):
 def test_the_servers_keep_the_sizes_of_a_stored_graph_hidden():
     host = EnclaveHost.of(prepare_upload(DENSE))
     with pytest.raises(hg.InputError, match="stored with hidden sizes"):
-        ask_host(host, ask(parse_query(TRIANGLE), {"x": 9}), Options(sizes="revealed"))
+        ask_host(host, ask(parse_query(TRIANGLE), {"x": 9}), QueryOptions(sizes="revealed"))
 
 
 def test_the_report_says_what_a_limit_and_a_sum_across_hops_show():

@@ -7,7 +7,7 @@ import pytest
 import hushgraph as hg
 from hushgraph.api.query import _question, prepare_upload
 from hushgraph.backends.enclave import EnclaveHost
-from hushgraph.queries.client import Options, ask_host
+from hushgraph.queries.client import QueryOptions, ask_host
 from hushgraph.storage import encoding
 from tests.queries.support.answers import check_answer
 from tests.queries.support.sampling import for_random_cases
@@ -69,7 +69,7 @@ def test_queries_of_one_stage():
 def test_the_same_rows_come_with_the_one_hop_operator_off(times, longest):
     def run(*case):
         host, question = EnclaveHost.of(prepare_upload(case[0])), _question(*case[1:])
-        result = ask_host(host, question, Options(one_hop=False))
+        result = ask_host(host, question, QueryOptions(one_hop=False))
         check_answer(*case, result.columns, result.rows)
 
     for_random_cases(run, 15 * times, 7000, longest, most_nodes=20, most_edges=12)

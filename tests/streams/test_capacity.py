@@ -40,12 +40,12 @@ def fixed_noise(monkeypatch):
 
 
 def opening_the_total(monkeypatch):
-    rows_for = sizes.Sizes.rows_for
+    rows_for = sizes.BatchSizes.rows_for
 
     def cut(self, total, *rest):
         return min((yield from rows_for(self, total, *rest)), 1 + int(self.backend._open(total)[0]))
 
-    monkeypatch.setattr(sizes.Sizes, "rows_for", cut)
+    monkeypatch.setattr(sizes.BatchSizes, "rows_for", cut)
 
 
 def returning_only_the_alerts(monkeypatch):

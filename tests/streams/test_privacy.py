@@ -45,7 +45,7 @@ def cut_to_the_truth(self, table, what, memory):
 def test_other_shapes_and_streams_with_equal_reports_give_one_trace(tmp_path, monkeypatch, leaky):
     monkeypatch.setattr(padding, "draw", lambda watch: np.full(watch.classes, 5))
     if leaky:
-        monkeypatch.setattr(sizes.Sizes, "shrunk", cut_to_the_truth)
+        monkeypatch.setattr(sizes.BatchSizes, "shrunk", cut_to_the_truth)
     report, trace, found = view(tmp_path, RINGS, RING, window=100)
     other_report, other_trace, none = view(tmp_path, APART, FAN, window=7)
     assert found > 0 == none

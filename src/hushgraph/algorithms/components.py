@@ -9,7 +9,7 @@ import numpy as np
 
 from hushgraph.algorithms.iterations import Iterations
 from hushgraph.algorithms.options import Options
-from hushgraph.algorithms.propagation import Graph, grouped_by
+from hushgraph.algorithms.propagation import SecretGraph, grouped_by
 from hushgraph.backends.columns import BoolShare
 from hushgraph.backends.protocol import Backend
 from hushgraph.operators.group import greater
@@ -21,7 +21,7 @@ from hushgraph.values.value import INTEGER, Value, Variant, any_one
 _RANDOM_BITS = 52
 
 
-def components(graph: Graph, _: Options, iterations: Iterations) -> Value:
+def components(graph: SecretGraph, _: Options, iterations: Iterations) -> Value:
     """Each node has a parent in its component, and takes the least that it hears of.
 
     It hears of its grandparent, of those of its neighbours, and of what its children have heard. So

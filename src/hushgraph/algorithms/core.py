@@ -2,13 +2,13 @@
 
 from hushgraph.algorithms.iterations import Iterations
 from hushgraph.algorithms.options import Options
-from hushgraph.algorithms.propagation import Graph
+from hushgraph.algorithms.propagation import SecretGraph
 from hushgraph.backends.columns import BoolShare, width_for
 from hushgraph.operators.group import first_of_each, greater
 from hushgraph.values.value import INTEGER, Value, truth
 
 
-def core(graph: Graph, options: Options, iterations: Iterations) -> Value:
+def core(graph: SecretGraph, options: Options, iterations: Iterations) -> Value:
     """Take off every node with fewer than `k` neighbours left, again and again.
 
     Cost: one sort of the relationships, and a sum over them in both directions in each iteration.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from hushgraph.algorithms.iterations import Iterations
 from hushgraph.algorithms.options import Options
-from hushgraph.algorithms.propagation import Graph
+from hushgraph.algorithms.propagation import SecretGraph
 from hushgraph.backends.columns import ArithShare, BoolShare, width_for
 from hushgraph.operators import floating, packing
 from hushgraph.operators import long_integers as long
@@ -31,7 +31,7 @@ _TOO_LONG = (
 _FLOAT_RANGE = "a weight is not zero, and is not from 1e-307 to 1e294. Use another property."
 
 
-def distances(graph: Graph, options: Options, iterations: Iterations) -> Value:
+def distances(graph: SecretGraph, options: Options, iterations: Iterations) -> Value:
     """A path of h relationships is found in h iterations. Changes beyond `within` do not count.
 
     Cost: in each iteration, a sum over the relationships, or with weights the least over them.
@@ -48,7 +48,7 @@ class _Levels(NamedTuple):
     hops: ArithShare
 
 
-def _by_hops(graph: Graph, options: Options, iterations: Iterations) -> Value:
+def _by_hops(graph: SecretGraph, options: Options, iterations: Iterations) -> Value:
     """Breadth-first search."""
     backend, ways, starts = graph.backend, options.directed(graph), options.starts()
     count_bits = width_for(len(ways) * graph.relationships + 1)
@@ -87,7 +87,7 @@ class _Lengths(NamedTuple):
     along: Callable[[Any], BoolShare]
 
 
-def _by_weight(graph: Graph, options: Options, iterations: Iterations) -> Value:
+def _by_weight(graph: SecretGraph, options: Options, iterations: Iterations) -> Value:
     """Bellman and Ford's method."""
     backend, weights = graph.backend, options.sizes("weight")
     lengths = (_of_floats if FLOAT in weights.variants else _exact)(options, weights)

@@ -106,14 +106,14 @@ class Fixed:
 
 
 @dataclass(frozen=True)
-class Precision:
+class FixedPoint:
     """Makes numbers of so many digits."""
 
     backend: Backend
     digits: int
 
     @classmethod
-    def enough_for(cls, backend: Backend, products: int, exponent: int = 0) -> "Precision":
+    def enough_for(cls, backend: Backend, products: int, exponent: int = 0) -> "FixedPoint":
         """The fewest digits with which the cuts of so many products, times 2**exponent, are small.
 
         The count is public, so that no precision and no failure depends on the data.

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from hushgraph.algorithms.fixed_point import Fixed, Precision
-from hushgraph.algorithms.propagation import Graph
+from hushgraph.algorithms.fixed_point import Fixed, FixedPoint
+from hushgraph.algorithms.propagation import SecretGraph
 from hushgraph.algorithms.proportions import Weighing, Weights
 from hushgraph.backends.columns import BoolShare
 from hushgraph.backends.protocol import Backend
@@ -43,7 +43,7 @@ class Options:
     a Boolean there. The others have one row.
     """
 
-    graph: Graph
+    graph: SecretGraph
     context: Context
     values: Mapping[str, Value]
 
@@ -53,7 +53,7 @@ class Options:
 
     # Constants. A failure of one depends on the asker's own input alone.
 
-    def fraction(self, key: str, default: Fraction, precision: Precision) -> Fixed:
+    def fraction(self, key: str, default: Fraction, precision: FixedPoint) -> Fixed:
         """A number from 0 to 1."""
         backend, value = self.backend, self.values.get(key)
         if value is None:
@@ -79,7 +79,7 @@ class Options:
         self.backend.require(known[:1], misuse(key))
         return ~below
 
-    def directed(self, graph: Graph) -> list[Graph]:
+    def directed(self, graph: SecretGraph) -> list[SecretGraph]:
         """Graphs that together lead in the `direction`, which stays secret if it is given."""
         if (direction := self.values.get("direction")) is None:
             return [graph]

@@ -2,15 +2,15 @@
 
 from fractions import Fraction
 
-from hushgraph.algorithms.fixed_point import Fixed, Precision
+from hushgraph.algorithms.fixed_point import Fixed, FixedPoint
 from hushgraph.algorithms.iterations import Iterations
 from hushgraph.algorithms.options import Options
-from hushgraph.algorithms.propagation import Graph
+from hushgraph.algorithms.propagation import SecretGraph
 from hushgraph.algorithms.proportions import Proportions, cuts
 from hushgraph.values.value import Value
 
 
-def pagerank(graph: Graph, options: Options, iterations: Iterations) -> Value:
+def pagerank(graph: SecretGraph, options: Options, iterations: Iterations) -> Value:
     """Each node pays the `damping` of its score to those that it points at.
 
     All that is not paid goes to the restart vector, which is where the scores start. A step never
@@ -22,7 +22,7 @@ def pagerank(graph: Graph, options: Options, iterations: Iterations) -> Value:
     count = iterations.given(20)
     weights, starts = options.weighing("weight"), options.weighing("from")
     products = graph.relationships * cuts(weights) + len(graph.nodes) * cuts(starts)
-    precision = Precision.enough_for(graph.backend, (count + 1) * products)
+    precision = FixedPoint.enough_for(graph.backend, (count + 1) * products)
     damping = options.fraction("damping", Fraction("0.85"), precision)
     paying = Proportions.of(precision, graph.sources, weights).times(damping)
     restart = Proportions.of(precision, graph.all_nodes, starts)

@@ -32,7 +32,7 @@ class Grouping(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Graph:
+class SecretGraph:
     """A table of nodes and one of relationships. Both may have null rows, which take no part.
 
     Attributes:
@@ -63,12 +63,12 @@ class Graph:
             lambda word: ~least(self.backend, [~word], [~word])[0],
         )
 
-    def reversed(self) -> "Graph":
+    def reversed(self) -> "SecretGraph":
         return replace(
             self, sources=self.targets, targets=self.sources, ends=lambda: self.ends()[::-1]
         )
 
-    def only(self, flag: BoolShare) -> "Graph":
+    def only(self, flag: BoolShare) -> "SecretGraph":
         """The graph without the relationships whose flag is clear. One flag stands for all."""
         return replace(self, real=self.among_real(flag))
 
@@ -98,7 +98,7 @@ class Graph:
         return ~self.targets.greatest(sent)
 
 
-def stored_graph(nodes: BoolShare, hop: OneHop, real: BoolShare | None) -> Graph:
+def stored_graph(nodes: BoolShare, hop: OneHop, real: BoolShare | None) -> SecretGraph:
     """The graph of a hop whose two ends range over the same tables."""
     ends = hop.hop.left, hop.hop.right
     sources, targets = (
@@ -107,7 +107,7 @@ def stored_graph(nodes: BoolShare, hop: OneHop, real: BoolShare | None) -> Graph
         )
         for end in ends
     )
-    return Graph(hop.backend, nodes, real, sources, targets, lambda: list(map(hop.ids, ends)))
+    return SecretGraph(hop.backend, nodes, real, sources, targets, lambda: list(map(hop.ids, ends)))
 
 
 def grouped_by(backend: Backend, references: BoolShare, nodes: int) -> Grouping:
@@ -117,11 +117,11 @@ def grouped_by(backend: Backend, references: BoolShare, nodes: int) -> Grouping:
     return Grouping(len(references), spread, gather, partial(index.greatest, backend))
 
 
-def without_relationships(backend: Backend, nodes: BoolShare) -> Graph:
+def without_relationships(backend: Backend, nodes: BoolShare) -> SecretGraph:
     """No table is empty, so this graph has one relationship, which is null."""
     null = backend.bits(0, 1)
     at_first = grouped_by(backend, null, len(nodes))
-    return Graph(backend, nodes, null, at_first, at_first, lambda: [null, null])
+    return SecretGraph(backend, nodes, null, at_first, at_first, lambda: [null, null])
 
 
 def ones(backend: Backend, flag: BoolShare | None, rows: int, width: int) -> ArithShare:

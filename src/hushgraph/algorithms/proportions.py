@@ -7,7 +7,7 @@ its group between 1 and 2. Nothing here reveals anything.
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from hushgraph.algorithms.fixed_point import DIGIT_BITS, Fixed, Precision, difference
+from hushgraph.algorithms.fixed_point import DIGIT_BITS, Fixed, FixedPoint, difference
 from hushgraph.algorithms.propagation import Grouping, ones
 from hushgraph.backends.columns import ArithShare, BoolShare, width_for
 from hushgraph.operators import long_integers as long
@@ -43,7 +43,7 @@ class Proportions:
     weights: Fixed | ArithShare | None
 
     @classmethod
-    def of(cls, precision: Precision, grouping: Grouping, weights: Weighing) -> "Proportions":
+    def of(cls, precision: FixedPoint, grouping: Grouping, weights: Weighing) -> "Proportions":
         """Cost: a sum over the members and a reciprocal for each group. `Weights` add the greatest
         over the members, and a shift of each.
         """

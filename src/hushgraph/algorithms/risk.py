@@ -4,10 +4,10 @@ Computation" (van Egmond and others, 2024).
 
 from fractions import Fraction
 
-from hushgraph.algorithms.fixed_point import Fixed, Precision
+from hushgraph.algorithms.fixed_point import Fixed, FixedPoint
 from hushgraph.algorithms.iterations import Iterations
 from hushgraph.algorithms.options import Options
-from hushgraph.algorithms.propagation import Graph
+from hushgraph.algorithms.propagation import SecretGraph
 from hushgraph.algorithms.proportions import Proportions, cuts
 from hushgraph.values.value import Value
 
@@ -17,7 +17,7 @@ _EXPONENT = 49
 _TOO_LARGE = "a node's 'from' has a size of over 1e15. Use a property with smaller numbers."
 
 
-def risk(graph: Graph, options: Options, iterations: Iterations) -> Value:
+def risk(graph: SecretGraph, options: Options, iterations: Iterations) -> Value:
     """Each score becomes `keep` times itself, and for the rest the weighted mean of its payers'.
 
     A mean never makes the greatest error grow, so the cuts of all steps bound that of any score.
@@ -28,7 +28,7 @@ def risk(graph: Graph, options: Options, iterations: Iterations) -> Value:
     backend, count, weights = graph.backend, iterations.given(2), options.weighing("weight")
     exponent = _EXPONENT * options.is_numeric("from")
     products = 2 * (graph.relationships + 1) * (cuts(weights) + 1)
-    precision = Precision.enough_for(backend, (count + 1) * products, exponent)
+    precision = FixedPoint.enough_for(backend, (count + 1) * products, exponent)
     if exponent:
         scores, too_large = precision.of_floats(options.floats(options.numbers("from")), exponent)
         options.sound(too_large, _TOO_LARGE)

@@ -27,7 +27,7 @@ from hushgraph.patterns.parser import parse_query
 from hushgraph.patterns.syntax import Statement
 from hushgraph.privacy.noise import check_privacy
 from hushgraph.queries import client
-from hushgraph.queries.client import Options, ask_host
+from hushgraph.queries.client import QueryOptions, ask_host
 from hushgraph.queries.grants import cautions, make_rule
 from hushgraph.queries.planning.query import bind_query
 from hushgraph.queries.pooled import CALLER, asked_by
@@ -94,7 +94,7 @@ def query(
         one_of(backend, BACKENDS, "--backend")
     if sizes is not None:
         one_of(sizes, SIZES, "--sizes")
-    options = Options(sizes, bool(explain), limit_in_bytes(memory_limit), bool(yes), progress)
+    options = QueryOptions(sizes, bool(explain), limit_in_bytes(memory_limit), bool(yes), progress)
     if key_file is not None or is_sealed(graph):
         settled = {**reading, "epsilon": epsilon, "delta": delta}
         with limited(options.memory_limit):
@@ -116,7 +116,7 @@ def query_on(
     progress: Callable[[float, str], None] | None = None,
 ) -> Result:
     """`query` on an uploaded graph or a pool."""
-    options = Options(None, bool(explain), limit_in_bytes(memory_limit), bool(yes), progress)
+    options = QueryOptions(None, bool(explain), limit_in_bytes(memory_limit), bool(yes), progress)
     try:
         return ask_host(host, _question(text, parameters, getattr(host, "caller", None)), options)
     except RefusedError as error:
@@ -187,7 +187,7 @@ def _read(graph: Any, options: ReadOptions) -> PropertyGraph:
 def _on_plain(
     graph: Any,
     question: Question,
-    options: Options,
+    options: QueryOptions,
     backend: str,
     privacy: tuple[float, float],
     reading: ReadOptions,

@@ -7,7 +7,7 @@ from math import factorial, prod
 from hushgraph.backends.columns import ArithShare
 from hushgraph.matching.bounds import Bounds, edge_set
 from hushgraph.matching.cliques import Cliques
-from hushgraph.matching.extension import Search
+from hushgraph.matching.extension import PipelineSearch
 from hushgraph.matching.nodes import edges
 from hushgraph.operators.lookup import lookup
 from hushgraph.operators.scans import fill_forward, run_starts
@@ -122,7 +122,7 @@ def unlisted_plans(pattern: Pattern, bounds: Bounds) -> Iterator[Plan]:
         if embeddings // factorial(len(twins)) >= 2**64:
             continue
         if len(twins) > 1:
-            for partial in Search(pattern, bounds, twins, omitted=twins[1:]).best()[:1]:
+            for partial in PipelineSearch(pattern, bounds, twins, omitted=twins[1:]).best()[:1]:
                 yield Plan(CountTwins(partial.node, twins), "groups", multiple=multiple)
         if len(near) == 1 and embeddings < 2**64:
             leaf, anchor = twins[0], near[0]
@@ -130,7 +130,7 @@ def unlisted_plans(pattern: Pattern, bounds: Bounds) -> Iterator[Plan]:
             apart = tuple(v for v in range(pattern.size) if v != anchor and v not in adjacent)
             every = edges(bounds, "root", "leaf", shown=False)
             degrees = Degrees(every, bounds.synopses.vertices)
-            for partial in Search(pattern, bounds, (leaf,), omitted=(leaf,)).best()[:1]:
+            for partial in PipelineSearch(pattern, bounds, (leaf,), omitted=(leaf,)).best()[:1]:
                 last = CountLeaves(
                     partial.node, every, degrees, leaf, anchor, len(adjacent) - 1, apart
                 )

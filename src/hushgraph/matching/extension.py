@@ -35,7 +35,7 @@ class Partial:
     cost: int
 
 
-class Search:
+class PipelineSearch:
     """The pipelines for one pattern.
 
     Only the symmetries that keep every vertex of `fixed` in place are broken, and the vertices of

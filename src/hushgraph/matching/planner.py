@@ -15,7 +15,7 @@ from hushgraph.core.errors import RefusedError
 from hushgraph.matching.bounds import Bounds
 from hushgraph.matching.cliques import Cliques
 from hushgraph.matching.counting import counted, unlisted_plans
-from hushgraph.matching.extension import Search
+from hushgraph.matching.extension import PipelineSearch
 from hushgraph.matching.nodes import edges
 from hushgraph.matching.oriented import Oriented
 from hushgraph.matching.request import Request
@@ -50,7 +50,7 @@ def candidates(
             Plan(star_plan(pattern, bounds, bool(synopses.index) and not revealed), "stars")
         )
     if not stars_only:
-        plans += [Plan(start.node, "extension") for start in Search(pattern, bounds).best()]
+        plans += [Plan(start.node, "extension") for start in PipelineSearch(pattern, bounds).best()]
     plans = [replace(plan, root=(counted if count else ForAnalyst)(plan.root)) for plan in plans]
     if count and not stars_only:
         plans += unlisted_plans(pattern, bounds)

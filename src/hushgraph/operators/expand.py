@@ -59,7 +59,7 @@ def repeat_rows(backend: Backend, table: Table, counts: ArithShare, rows: int) -
     return Table(valid, dict(zip(table.columns, columns, strict=True)))
 
 
-class Runs(NamedTuple):
+class Repetitions(NamedTuple):
     """The runs of `repeat_rows`, with a last one of zeros that covers the rest of the `rows`.
 
     Attributes:
@@ -79,11 +79,11 @@ class Runs(NamedTuple):
 
 def runs_for(
     backend: Backend, valid: BoolShare, columns: Sequence[Any], counts: ArithShare, rows: int
-) -> Runs:
+) -> Repetitions:
     """The first half of `repeat_rows`, which is safe even if the counts do not fit."""
     together = backend.compaction(concatenate([valid, backend.bits(1, 1)]))
     starts = concatenate([counts.zeros(1), counts.running()])
     moving: list[Any] = [column.resized(len(starts)) for column in (starts, valid, *columns)]
     starts, *front = backend.permute(together, moving, rows + 1)
     placed = concatenate([backend.bits(1, 1), front[0][:-1]])
-    return Runs(placed, starts, [column.differences() for column in front], rows)
+    return Repetitions(placed, starts, [column.differences() for column in front], rows)

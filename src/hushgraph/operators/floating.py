@@ -19,7 +19,7 @@ from hushgraph.operators.packing import (
     FIELD_BITS,
     FRACTION_BITS,
     Exponent,
-    Packed,
+    PackedFloat,
     Unpacked,
     digits_of,
     field_of,
@@ -105,7 +105,7 @@ def remainder(
     smaller = sign(gap)
     [word] = backend.select(smaller, [left], [result.word])
     near = backend.is_zero(gap.field(REMAINDER_GAP_BITS, FIELD_BITS - REMAINDER_GAP_BITS))
-    result = Packed(word, result.field, backend.bit_and(result.nonzero, ~smaller))
+    result = PackedFloat(word, result.field, backend.bit_and(result.nonzero, ~smaller))
     return *_checked(backend, result, x, y), backend.bit_and(~smaller, ~near)
 
 
@@ -170,6 +170,6 @@ def _difference(backend: Backend, left: BoolShare, right: BoolShare) -> BoolShar
     return ~long.total(backend, [[~left.widened(12)], [right.widened(12)]], 12)[0]
 
 
-def _checked(backend: Backend, result: Packed, *arguments: Unpacked) -> Result:
+def _checked(backend: Backend, result: PackedFloat, *arguments: Unpacked) -> Result:
     odd = (argument.odd for argument in arguments)
     return result.word, backend.bit_or(result.out_of_range(backend), *odd)

@@ -40,7 +40,7 @@ class Reach(NamedTuple):
     steps: int
 
 
-class Step(NamedTuple):
+class StepBack(NamedTuple):
     """For each node, one step further back on its path: the relationship, and the node before."""
 
     taken: BoolShare
@@ -91,7 +91,7 @@ class Searches:
                 break
         return Reach(reached, distance, steps)
 
-    def steps_back(self, start: BoolShare, reach: Reach) -> Iterator[Step]:
+    def steps_back(self, start: BoolShare, reach: Reach) -> Iterator[StepBack]:
         """The steps of one shortest path to each node that was reached, from that node back.
 
         Cost: one sort of the arcs, and one of the nodes for each step.
@@ -118,7 +118,7 @@ class Searches:
         for step in range(reach.steps):
             taken = backend.less(backend.bits(step, width), length)
             own = at_positions(backend, taken, own[0], table) if step else own
-            yield Step(taken, *backend.mask(taken, own[1:]))
+            yield StepBack(taken, *backend.mask(taken, own[1:]))
 
     def shortest_cycles(self, start: BoolShare, reach: Reach) -> tuple[BoolShare, ArithShare]:
         """For searches along arcs that go both ways: whether a cycle was found through each one's

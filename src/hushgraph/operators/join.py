@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from hushgraph.backends.columns import ArithShare, BoolShare, concatenate
 from hushgraph.backends.protocol import Backend, Permutation
-from hushgraph.operators.expand import Runs, check_fit, rows_for, runs_for
+from hushgraph.operators.expand import Repetitions, check_fit, rows_for, runs_for
 from hushgraph.operators.scans import run_starts
 from hushgraph.operators.table import Size, Table
 
@@ -82,7 +82,7 @@ def _sorted(backend: Backend, left: Table, right: Table, on: Sequence[str]) -> _
     return _Sorted([*columns[cut:], *key[1:]], columns[:cut], starts, is_right, count)
 
 
-def _fitting_runs(backend: Backend, table: _Sorted, size: Size) -> list[Runs]:
+def _fitting_runs(backend: Backend, table: _Sorted, size: Size) -> list[Repetitions]:
     """A join that does not fit goes on as an empty one, so that its failure stays secret."""
     groups = _groups(backend, table)
     rows = rows_for(backend, total := groups.pairs.total(), size)
@@ -123,7 +123,7 @@ def _groups(backend: Backend, table: _Sorted) -> _Groups:
     return _Groups(together, (lengths - rights).narrowed(), rights.narrowed(), pairs, matched)
 
 
-def _runs(backend: Backend, table: _Sorted, groups: _Groups, size: int) -> list[Runs]:
+def _runs(backend: Backend, table: _Sorted, groups: _Groups, size: int) -> list[Repetitions]:
     """The copies of the left rows, and those of the right rows if they have any columns."""
     rows, counted = len(table.starts), table.right_count.narrowed()
     # The step after the last group goes back to a row after the table's, and is cut off.
@@ -141,10 +141,10 @@ def _runs(backend: Backend, table: _Sorted, groups: _Groups, size: int) -> list[
     )
     right_copies, no_copies = products
 
-    def left_runs() -> Runs:
+    def left_runs() -> Repetitions:
         return runs_for(backend, matched ^ has_right, table.lefts, rights - no_copies, size)
 
-    def right_runs() -> Runs:
+    def right_runs() -> Repetitions:
         # In a group of a left and b right rows that starts at o, the right row j expands to the
         # positions p = s + i, from s = o + j·a. Copy i belongs at o + i·b + j, which is
         # (o + j - s·b) + p·b. `offset` is o less the right rows before the group.
@@ -156,7 +156,7 @@ def _runs(backend: Backend, table: _Sorted, groups: _Groups, size: int) -> list[
     return backend.lockstep([left_runs, right_runs] if table.rights else [left_runs], rows)
 
 
-def _aligned(backend: Backend, rights: Runs) -> list[Any]:
+def _aligned(backend: Backend, rights: Repetitions) -> list[Any]:
     """The copies of the right rows, each beside its left row. Rows of zeros stay in place."""
     base, stride, *columns = rights.filled(backend)
     alignment = backend.placement(base + (stride + 1).times_position())

@@ -52,7 +52,7 @@ class Exponent(NamedTuple):
         return self.plus(1 - (1 << word.width), ~word)
 
 
-class Packed(NamedTuple):
+class PackedFloat(NamedTuple):
     """A float. The word means nothing unless its `field` is in range or it is zero."""
 
     word: BoolShare
@@ -83,7 +83,7 @@ def unpacked(backend: Backend, word: BoolShare) -> Unpacked:
 
 def nearest(
     backend: Backend, value: Long, exponent: Exponent, most_shift: int | None = None
-) -> Packed:
+) -> PackedFloat:
     """The float nearest to the value times 2**exponent, ties to even.
 
     Cost: that of `normalised`, to which `most_shift` goes, and about 20 rounds.
@@ -106,7 +106,7 @@ def rounded_down(backend: Backend, value: Long) -> tuple[BoolShare, BoolShare]:
     return _packed(backend, digits.field(spare, DIGIT_BITS), exponent).word, digits.field(0, spare)
 
 
-def over_constant(backend: Backend, value: Long, divisor: int, exponent: Exponent) -> Packed:
+def over_constant(backend: Backend, value: Long, divisor: int, exponent: Exponent) -> PackedFloat:
     """`nearest` for the value over a public positive integer.
 
     The product with the divisor's inverse is too large or too small by less than half of the bits
@@ -126,7 +126,7 @@ def over_constant(backend: Backend, value: Long, divisor: int, exponent: Exponen
     return nearest(backend, quotient, exponent.minus(top.shift).plus(bits - places), 3)
 
 
-def ratio(backend: Backend, numerator: Long, denominator: Long, exponent: Exponent) -> Packed:
+def ratio(backend: Backend, numerator: Long, denominator: Long, exponent: Exponent) -> PackedFloat:
     """`nearest` for a quotient. If either has over 63 significant bits, one of the two nearest.
 
     Cost: `normalised` for each, and `ratio_of_sizes`.
@@ -141,7 +141,7 @@ def ratio(backend: Backend, numerator: Long, denominator: Long, exponent: Expone
 
 def ratio_of_sizes(
     backend: Backend, negative: BoolShare, top: BoolShare, bottom: BoolShare, exponent: Exponent
-) -> Packed:
+) -> PackedFloat:
     """`ratio` for words from 2**62 to 2**63 - 1, of which `top` may also be zero.
 
     Cost: two steps of `divide_normalised`, and about 40 rounds.
@@ -157,9 +157,9 @@ def _scaled(exponent: Exponent, value: Long, top: Normalised) -> Exponent:
     return exponent.minus(top.shift).plus(long.width(value) - DIGIT_BITS)
 
 
-def _packed(backend: Backend, digits: BoolShare, exponent: Exponent) -> Packed:
+def _packed(backend: Backend, digits: BoolShare, exponent: Exponent) -> PackedFloat:
     [field] = long.total(backend, exponent.terms, _EXPONENT_BITS, exponent.public + BIAS)
     negative = sign(digits)
     nonzero = negative ^ digits.field(FRACTION_BITS)
     [own] = backend.mask(nonzero, [field.field(0, FIELD_BITS) ^ negative.stretched(FIELD_BITS)])
-    return Packed(pack([negative, own, digits.field(0, FRACTION_BITS)]), field, nonzero)
+    return PackedFloat(pack([negative, own, digits.field(0, FRACTION_BITS)]), field, nonzero)

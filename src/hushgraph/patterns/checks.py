@@ -17,7 +17,7 @@ from hushgraph.patterns.functions import (
     TIME,
 )
 from hushgraph.patterns.grouping import check_grouping, refuse_aggregates
-from hushgraph.patterns.kinds import ANY, Kind
+from hushgraph.patterns.kinds import ANY, StaticKind
 from hushgraph.patterns.variables import pattern_variables, written_name
 
 
@@ -32,7 +32,7 @@ class _Checker:
 
     def __init__(self, refusals: Refusals) -> None:
         self._refusals = refusals
-        self._kinds: dict[str, Kind] = {}
+        self._kinds: dict[str, StaticKind] = {}
 
     def clauses(self, clauses: tuple[s.Clause | s.Query, ...]) -> None:
         # A variable from outside a subquery is the same in all of its rows, and is not among these.
@@ -54,7 +54,7 @@ class _Checker:
     def _match(self, match: s.Match) -> set[str]:
         """Check the clause, and give the variables that it declares."""
         refuse_aggregates(match, "MATCH or its WHERE")
-        here: dict[str, Kind] = {}
+        here: dict[str, StaticKind] = {}
         for name, part in pattern_variables(match):
             kind, shown = kinds.pattern_kind(part), repr(written_name(name))
             known = here.get(name) or self._kinds.get(name, kind)
@@ -126,7 +126,7 @@ class _Checker:
             return type(amount.value) is int and 0 <= amount.value < 2**63
         return self._kind(amount).may_be(NUMBER)
 
-    def _expect(self, expression: s.Expression, user: str, *wanted: str) -> Kind:
+    def _expect(self, expression: s.Expression, user: str, *wanted: str) -> StaticKind:
         kind = self._kind(expression)
         kinds.expect(kind, wanted, user, expression.position)
         return kind
@@ -135,7 +135,7 @@ class _Checker:
         if expression:
             self._expect(expression, user, BOOLEAN)
 
-    def _kind(self, expression: s.Expression) -> Kind:
+    def _kind(self, expression: s.Expression) -> StaticKind:
         """Check an expression, and say what the query shows of its kind."""
         try:
             return self._value_kind(expression) or self._test_kind(expression)
@@ -143,7 +143,7 @@ class _Checker:
             self._refusals.add(error)
             return ANY
 
-    def _value_kind(self, part: s.Expression) -> Kind | None:
+    def _value_kind(self, part: s.Expression) -> StaticKind | None:
         match part:
             case s.Literal() | s.Offset():
                 return kinds.literal_kind(part)
@@ -187,7 +187,7 @@ class _Checker:
                 return kinds.of(NUMBER if function == "count" else BOOLEAN)
         return None
 
-    def _test_kind(self, part: s.Expression) -> Kind:
+    def _test_kind(self, part: s.Expression) -> StaticKind:
         match part:
             case s.Logical(operator, operands):
                 for operand in operands:
@@ -213,7 +213,7 @@ class _Checker:
         while len(self._kinds) > known:
             self._kinds.popitem()
 
-    def _loop_kind(self, loop: s.Comprehension | s.Quantifier | s.Reduce) -> Kind:
+    def _loop_kind(self, loop: s.Comprehension | s.Quantifier | s.Reduce) -> StaticKind:
         self._kinds[loop.variable] = self._expect(loop.source, "IN", LIST).item
         if isinstance(loop, s.Reduce):
             refuse_aggregates(loop.step, "reduce()")
@@ -227,7 +227,7 @@ class _Checker:
         refuse_aggregates(loop.result, "a list comprehension")
         return kinds.list_of(self._kind(loop.result))
 
-    def _aggregate_kind(self, aggregate: s.Aggregate) -> Kind:
+    def _aggregate_kind(self, aggregate: s.Aggregate) -> StaticKind:
         function, argument, fraction = aggregate.function, aggregate.argument, aggregate.fraction
         if any(map(s.has_aggregate, s.children(aggregate))):
             raise invalid(aggregate.position, f"{function}() cannot hold another aggregate.")

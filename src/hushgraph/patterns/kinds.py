@@ -34,7 +34,7 @@ _SCALARS = (BOOLEAN, NUMBER, STRING, TIME, DURATION)
 KEYED = (NODE, RELATIONSHIP, MAP)
 
 
-class Kind(NamedTuple):
+class StaticKind(NamedTuple):
     """`items` are the families of its items, if it is a list. Null may be of any family."""
 
     families: frozenset[str] = _EVERY
@@ -44,31 +44,31 @@ class Kind(NamedTuple):
         return not self.families.isdisjoint(families)
 
     @property
-    def item(self) -> "Kind":
-        return Kind(self.items)
+    def item(self) -> "StaticKind":
+        return StaticKind(self.items)
 
     def __str__(self) -> str:
         return "a property's value" if self == _STORED else _listed(self.families)
 
 
-ANY = Kind()
-_STORED = Kind(frozenset((*_SCALARS, LIST)))
+ANY = StaticKind()
+_STORED = StaticKind(frozenset((*_SCALARS, LIST)))
 
 
-def of(*families: str) -> Kind:
-    return Kind(frozenset(families))
+def of(*families: str) -> StaticKind:
+    return StaticKind(frozenset(families))
 
 
-def list_of(item: Kind) -> Kind:
-    return Kind(frozenset([LIST]), item.families)
+def list_of(item: StaticKind) -> StaticKind:
+    return StaticKind(frozenset([LIST]), item.families)
 
 
-def either(kinds: Collection[Kind]) -> Kind:
+def either(kinds: Collection[StaticKind]) -> StaticKind:
     if not kinds:
         return ANY
     items = [kind.items for kind in kinds if kind.may_be(LIST)] or [_EVERY]
     families = frozenset[str]().union(*(kind.families for kind in kinds))
-    return Kind(families, frozenset[str]().union(*items))
+    return StaticKind(families, frozenset[str]().union(*items))
 
 
 def _listed(families: Collection[str]) -> str:
@@ -76,12 +76,12 @@ def _listed(families: Collection[str]) -> str:
     return f"{', '.join(others)} or {last}" if others else last
 
 
-def expect(kind: Kind, wanted: Collection[str], user: str, position: Position) -> None:
+def expect(kind: StaticKind, wanted: Collection[str], user: str, position: Position) -> None:
     if not kind.may_be(*wanted):
         raise invalid(position, f"{user} needs {_listed(wanted)}, and this is {kind}.")
 
 
-_LITERALS: dict[type, Kind] = {
+_LITERALS: dict[type, StaticKind] = {
     type(None): ANY, bool: of(BOOLEAN), str: of(STRING), timedelta: of(DURATION),
     range: list_of(of(NUMBER)),
     **dict.fromkeys((int, Decimal, float), of(NUMBER)),
@@ -101,13 +101,13 @@ _ITEMS = {
 }  # fmt: skip
 
 
-def literal_kind(literal: s.Literal | s.Offset) -> Kind:
+def literal_kind(literal: s.Literal | s.Offset) -> StaticKind:
     if type(literal.value) is int:
         check_integer(literal.value, literal.position)
     return _LITERALS[type(literal.value)]
 
 
-def member_kind(owner: Kind, key: str, position: Position) -> Kind:
+def member_kind(owner: StaticKind, key: str, position: Position) -> StaticKind:
     """The key is not repeated in a message, since it may have been written as a string."""
     if owner.may_be(MAP):
         return ANY
@@ -122,7 +122,7 @@ def member_kind(owner: Kind, key: str, position: Position) -> Kind:
     return of(NUMBER)
 
 
-def subscript_kind(part: s.Subscript, operand: Kind, index: Kind) -> Kind:
+def subscript_kind(part: s.Subscript, operand: StaticKind, index: StaticKind) -> StaticKind:
     expect(operand, (LIST, *KEYED), "an index", part.operand.position)
     wanted = [NUMBER] * operand.may_be(LIST) + [STRING] * operand.may_be(*KEYED)
     expect(index, wanted, "this index", part.index.position)
@@ -135,7 +135,7 @@ def expect_whole(expression: s.Expression, user: str) -> None:
         raise invalid(expression.position, f"{user} needs a whole number. Use toInteger().")
 
 
-def operator_kind(part: s.Arithmetic, left: Kind, right: Kind) -> Kind:
+def operator_kind(part: s.Arithmetic, left: StaticKind, right: StaticKind) -> StaticKind:
     results = [
         result
         for (a, b), result in OPERATORS[part.operator].items()
@@ -152,7 +152,7 @@ def operator_kind(part: s.Arithmetic, left: Kind, right: Kind) -> Kind:
     raise invalid(part.position, f"'{part.operator}' cannot take {operands}.")
 
 
-def call_kind(call: s.Call, arguments: Sequence[Kind]) -> Kind:
+def call_kind(call: s.Call, arguments: Sequence[StaticKind]) -> StaticKind:
     function = call.function
     if function == "coalesce":
         return either(arguments)
@@ -167,11 +167,11 @@ def call_kind(call: s.Call, arguments: Sequence[Kind]) -> Kind:
     if function in ("head", "last"):
         return arguments[0].item
     if function in ("tail", "reverse"):
-        return Kind(frozenset(wanted) & arguments[0].families, arguments[0].items)
+        return StaticKind(frozenset(wanted) & arguments[0].families, arguments[0].items)
     return list_of(of(_ITEMS[function])) if function in _ITEMS else of(signature.result)
 
 
-def aggregate_kind(aggregate: s.Aggregate, argument: Kind) -> Kind:
+def aggregate_kind(aggregate: s.Aggregate, argument: StaticKind) -> StaticKind:
     function, position = aggregate.function, (aggregate.argument or aggregate).position
     if function == "count":
         return of(NUMBER)
@@ -184,7 +184,7 @@ def aggregate_kind(aggregate: s.Aggregate, argument: Kind) -> Kind:
     return of(NUMBER, *argument.families.intersection(wanted))
 
 
-def pattern_kind(part: s.Path | s.NodePattern | s.RelationshipPattern) -> Kind:
+def pattern_kind(part: s.Path | s.NodePattern | s.RelationshipPattern) -> StaticKind:
     if isinstance(part, s.RelationshipPattern):
         return list_of(of(RELATIONSHIP)) if part.hops else of(RELATIONSHIP)
     return of(PATH if isinstance(part, s.Path) else NODE)

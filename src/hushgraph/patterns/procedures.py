@@ -18,7 +18,7 @@ DIRECTIONS = ("out", "in", "both")
 IDS = "ids"
 
 
-class Signature(NamedTuple):
+class ProcedureSignature(NamedTuple):
     """A procedure yields `node`, and a `column` of this `family`.
 
     One that is `exact` runs until nothing changes, and the others for a set number of iterations.
@@ -32,13 +32,13 @@ class Signature(NamedTuple):
 
 
 PROCEDURES = {
-    "pagerank": Signature("score", NUMBER, ("weight", "from", "damping"), exact=False),
-    "risk": Signature("score", NUMBER, ("from", "weight", "keep"), ("from",), exact=False),
-    "components": Signature("component", NUMBER, ()),
-    "distances": Signature(
+    "pagerank": ProcedureSignature("score", NUMBER, ("weight", "from", "damping"), exact=False),
+    "risk": ProcedureSignature("score", NUMBER, ("from", "weight", "keep"), ("from",), exact=False),
+    "components": ProcedureSignature("component", NUMBER, ()),
+    "distances": ProcedureSignature(
         "distance", NUMBER, ("from", "weight", "direction", "within"), ("from",)
     ),
-    "core": Signature("member", BOOLEAN, ("k",), ("k",)),
+    "core": ProcedureSignature("member", BOOLEAN, ("k",), ("k",)),
 }
 
 # What each option takes, in the words of an error.

@@ -8,7 +8,7 @@ from hushgraph.backends.costing import Cost, CostingBackend, costing
 from hushgraph.backends.session import Progress
 from hushgraph.core.plan import Step
 from hushgraph.core.result import Leak
-from hushgraph.plans.nodes.cycles import Matches
+from hushgraph.plans.nodes.cycles import JoinedMatches
 from hushgraph.plans.partitions import InPartitions, held_bytes
 from hushgraph.plans.plan import Node, Plan, pipeline
 from hushgraph.plans.running import Run
@@ -180,7 +180,7 @@ class _CostingRun(Run):
         if rows and isinstance(node, InPartitions) and not node.pipeline.steps[-1].merge:
             rows *= node.count
             self.held += node.count * held_bytes(result)
-        elif isinstance(node, InPartitions) and isinstance(result, Matches):
+        elif isinstance(node, InPartitions) and isinstance(result, JoinedMatches):
             self.held += sum(map(held_bytes, result.tables(self.backend))) * node.count
         after, idle = self._costing.cost, result is inputs.get("input")
         seconds = after.seconds - before.seconds

@@ -49,7 +49,7 @@ _LEFT_OUT_UNDER_A_GRANT = (
 
 
 @dataclass(frozen=True)
-class Options:
+class QueryOptions:
     """`sizes` is None for the choice that was made when the graph was stored."""
 
     sizes: str | None = None
@@ -71,7 +71,7 @@ class Prepared:
     types: SlotTypes
     declared: Declared
     secrets: dict[str, PlainBits]
-    options: Options
+    options: QueryOptions
     enclave: bool
     owner: bool
     delay: float
@@ -124,7 +124,7 @@ class Prepared:
 def prepare(
     question: Question,
     bound: BoundQuery,
-    options: Options,
+    options: QueryOptions,
     *,
     enclave: bool,
     owner: bool = True,
@@ -179,7 +179,7 @@ class _Unpriced(Explanation):
 
 
 def ask_host(
-    host: Host, question: Question, options: Options, prepared: Prepared | None = None
+    host: Host, question: Question, options: QueryOptions, prepared: Prepared | None = None
 ) -> Result:
     """Run or explain a query on a stored graph. Whoever has just stored it may have `prepared`."""
     start, query = time.perf_counter(), question.shape.query

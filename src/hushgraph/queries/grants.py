@@ -18,7 +18,7 @@ from hushgraph.patterns.errors import invalid
 from hushgraph.patterns.parameters import parameter_names
 from hushgraph.patterns.procedures import PROCEDURES, calls_in
 from hushgraph.plans.nodes.procedures import Propagate
-from hushgraph.plans.nodes.rows import Unwind
+from hushgraph.plans.nodes.rows import UnwindList
 from hushgraph.plans.plan import Node, walk
 from hushgraph.plans.sizes import Opened
 from hushgraph.privacy.leakage import EXACT
@@ -161,7 +161,7 @@ def _steers_a_join(bound: BoundQuery) -> bool:
 
 
 def _opens_a_size(node: Node) -> bool:
-    if isinstance(node, Unwind):
+    if isinstance(node, UnwindList):
         return node.may_open
     if isinstance(node, Propagate):
         return False

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from hushgraph.core.pictures.roles import End, Link, Roles
+from hushgraph.core.pictures.roles import DrawnEdge, DrawnNode, Roles
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.functions import BOOLEAN, FUNCTIONS, STRING, TIME
 from hushgraph.patterns.variables import used_variables
@@ -55,7 +55,7 @@ def _aggregated(query: s.Query) -> list[int]:
     return [column for column, item in enumerate(query.items) if used_variables(item) & totals]
 
 
-def _links(query: s.Query) -> Iterator[Link]:
+def _links(query: s.Query) -> Iterator[DrawnEdge]:
     definitions = _definitions(query)
     returned = [
         definitions.get(e.name, e) if isinstance(e := item.expression, s.Variable) else e
@@ -67,7 +67,7 @@ def _links(query: s.Query) -> Iterator[Link]:
     def column_of(expression: s.Expression) -> int | None:
         return returned.index(expression) if expression in returned else None
 
-    def end(node: s.NodePattern) -> End:
+    def end(node: s.NodePattern) -> DrawnNode:
         name = node.variable
         own = [
             n for n, other in enumerate(nodes) if other is node or (name and other.variable == name)
@@ -80,25 +80,25 @@ def _links(query: s.Query) -> Iterator[Link]:
         # A label in a choice, as in :A|B, may not be this node's.
         labels = {group[0] for n in own for group in nodes[n].labels if len(group) == 1}
         if (whole := column_of(s.Variable(name or ""))) is not None:
-            return End(-1, whole)
-        return End(own[0], None, properties, tuple(sorted(labels)))
+            return DrawnNode(-1, whole)
+        return DrawnNode(own[0], None, properties, tuple(sorted(labels)))
 
     # The first pattern that has a relationship binds it. A later one may be optional, and fail.
-    found: dict[int, Link] = {}
+    found: dict[int, DrawnEdge] = {}
     for path in paths:
         for hop, pair in zip(path.relationships, pairwise(path.nodes), strict=True):
             variable, forward = s.Variable(hop.variable or ""), _FORWARD[hop.direction]
             collected = [s.Aggregate("collect", variable, distinct) for distinct in (False, True)]
             for column, part in enumerate(returned):
                 if part == variable or (part in collected and not hop.hops):
-                    link = Link(column, end(pair[0]), end(pair[1]), forward, bool(hop.hops))
+                    link = DrawnEdge(column, end(pair[0]), end(pair[1]), forward, bool(hop.hops))
                     found.setdefault(column, link)
         whole_path = (s.Variable(path.variable or ""),)
         if (listed := column_of(s.Call("relationships", whole_path))) is not None:
             directions = {_FORWARD[hop.direction] for hop in path.relationships}
             forward = directions.pop() if len(directions) == 1 else None
             route = column_of(s.Call("nodes", whole_path))
-            found[listed] = Link(
+            found[listed] = DrawnEdge(
                 listed, end(path.nodes[0]), end(path.nodes[-1]), forward, True, route
             )
     yield from found.values()

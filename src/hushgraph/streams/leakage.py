@@ -11,7 +11,7 @@ import numpy as np
 from hushgraph.backends.columns import Array
 from hushgraph.core.result import Leak
 from hushgraph.privacy.leakage import EXACT, PUBLIC, ROUNDED, private
-from hushgraph.streams.messages import Search
+from hushgraph.streams.messages import JoinOrder
 
 NOTHING_NEW = "the same values as before"
 
@@ -89,7 +89,7 @@ def of_formulas(
     return [Leak(what, forms, _FORM) for what, forms in lines.items()]
 
 
-def of_searches(searches: Sequence[Search]) -> list[Leak]:
+def of_searches(searches: Sequence[JoinOrder]) -> list[Leak]:
     """What the servers see of any search but the plain one in joining order."""
     lines: dict[str, str] = {}
     for search in searches:

@@ -81,7 +81,7 @@ class WatchRequest(msgspec.Struct, frozen=True):
     thresholds: list[ThresholdForm] = []
 
 
-class Search(msgspec.Struct, frozen=True):
+class JoinOrder(msgspec.Struct, frozen=True):
     """One way to join the edges of a pattern. Its matrices are among the batch's secrets.
 
     Attributes:
@@ -122,7 +122,7 @@ class Heading(msgspec.Struct, frozen=True, tag="batch"):
     vertex_bits: Annotated[int, msgspec.Meta(ge=1, le=VERTEX_BITS)]
     token: _Token
     attempt: _Positive
-    searches: list[Search] = []
+    searches: list[JoinOrder] = []
     capacity: Annotated[int, msgspec.Meta(ge=1)] | None = None
     side_by_side: bool = False
 

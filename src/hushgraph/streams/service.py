@@ -15,9 +15,9 @@ from hushgraph.streams.server.formulas import under
 from hushgraph.streams.server.growth import Growth
 from hushgraph.streams.server.hidden import HiddenSearch
 from hushgraph.streams.server.padding import Padded, memory_to_admit
-from hushgraph.streams.server.sizes import Sizes, in_turn, side_by_side
+from hushgraph.streams.server.sizes import BatchSizes, in_turn, side_by_side
 from hushgraph.streams.server.store import BatchStore, opened_store
-from hushgraph.streams.server.window import Snapshot, Window
+from hushgraph.streams.server.window import Snapshot, StreamWindow
 
 # A tree of joins saves about a thousand rounds, and a row of its joins takes 500 bytes more.
 _ROWS_FOR_A_ROUND_BYTE = 2
@@ -58,7 +58,7 @@ def supersedes(request: Any, earlier: Any) -> bool:
 def serve(session: Session, request: Any) -> None:
     watch = _checked(request, WatchRequest)
     _, secrets = session.receive()
-    window = Window(session.backend, watch, secrets)
+    window = StreamWindow(session.backend, watch, secrets)
     with ExitStack() as stack:
         store = None
         if watch.name is not None:
@@ -89,7 +89,7 @@ def _checked(public: Any, kind: Any) -> Any:
         raise InputError(f"the front end sent a malformed message: {error}.") from None
 
 
-def _admit(window: Window, store: BatchStore | None, heading: Heading, secrets: Any) -> None:
+def _admit(window: StreamWindow, store: BatchStore | None, heading: Heading, secrets: Any) -> None:
     """Add a batch to the window. Its noise is drawn once, however often it is sent."""
     batch: Padded | None = None
     if store and not window.batches:
@@ -106,7 +106,7 @@ def _admit(window: Window, store: BatchStore | None, heading: Heading, secrets: 
     window.admit(heading.number, batch)
 
 
-def _make_room(session: Session, window: Window, heading: Heading, needed: int) -> None:
+def _make_room(session: Session, window: StreamWindow, heading: Heading, needed: int) -> None:
     needed += window.memory
     if needed + window.indexes.memory > session.memory_limit:
         window.indexes.clear()
@@ -115,12 +115,14 @@ def _make_room(session: Session, window: Window, heading: Heading, needed: int) 
         raise too_large(f"batch {heading.number:,}", needed, session.memory_limit, "")
 
 
-def _alerts(session: Session, window: Window, heading: Heading, secrets: Any) -> dict[str, Column]:
+def _alerts(
+    session: Session, window: StreamWindow, heading: Heading, secrets: Any
+) -> dict[str, Column]:
     """The serial numbers of the edges of each search's matches, and what each threshold found."""
     if not len(secrets["valid"]):
         return {}
     _make_room(session, window, heading, 0)
-    sizes = Sizes(window.backend, heading.capacity)
+    sizes = BatchSizes(window.backend, heading.capacity)
     # An index would be built again after every deletion.
     room = 0 if len(secrets["deleted serial"]) else (session.memory_limit - window.memory) // 2
     window.indexes.begin(heading.number, heading.vertex_bits, room)
@@ -138,7 +140,7 @@ def _alerts(session: Session, window: Window, heading: Heading, secrets: Any) ->
 
 
 def _matches(
-    session: Session, window: Window, heading: Heading, secrets: Any, sizes: Sizes
+    session: Session, window: StreamWindow, heading: Heading, secrets: Any, sizes: BatchSizes
 ) -> dict[str, Column]:
     snapshot = Snapshot(window, secrets["horizon"], heading.vertex_bits)
     searches = [

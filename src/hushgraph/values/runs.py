@@ -168,7 +168,7 @@ def filtered(backend: Backend, runs: Runs, kept: BoolShare) -> Runs:
     return Runs(runs.present, Span(start, length, runs.span.one), replace(runs.items, value=value))
 
 
-class Layout(NamedTuple):
+class RunLayout(NamedTuple):
     """A table with a run of rows for each row of another, in their order and with no gaps.
 
     Attributes:
@@ -190,7 +190,7 @@ def laid_out(
     size: Size,
     numbers: Sequence[ArithShare] = (),
     values: Sequence[Value] = (),
-) -> Layout:
+) -> RunLayout:
     """Runs of these lengths for the real rows, each with copies of its row's numbers and values.
 
     Cost: one expansion to `size`. Reveals: what `size` does.
@@ -204,7 +204,7 @@ def laid_out(
     table = expand(backend, table, lengths, size)
     columns = iter(table.columns.values())
     offset = backend.integers(1, 64, len(table)).times_position() - next(columns)
-    return Layout(
+    return RunLayout(
         table.valid,
         offset,
         [next(columns) for _ in numbers],
@@ -215,7 +215,7 @@ def laid_out(
 
 def unfolded(
     backend: Backend, valid: BoolShare, runs: Runs, size: Size, values: Sequence[Value] = ()
-) -> tuple[Runs, Layout]:
+) -> tuple[Runs, RunLayout]:
     """The same lists of the real rows, in a new table that has each row's `values` beside them.
 
     Cost: one expansion to `size`, and one sort of that. Reveals: what `size` does.

@@ -72,7 +72,7 @@ def job(folder, name):
         planner.candidates = partial(plans, hopped)
         result = matching.ask(host, request, memory_limit=1 << 30)
     else:
-        result = queries.ask_host(host, request, queries.Options(memory_limit=1 << 30))
+        result = queries.ask_host(host, request, queries.QueryOptions(memory_limit=1 << 30))
     return result.columns, result.rows
 
 

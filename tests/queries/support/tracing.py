@@ -78,7 +78,7 @@ def traced(
     prepared = client.prepare(
         question,
         bind_query(question.shape.query, shown),
-        client.Options(),
+        client.QueryOptions(),
         enclave=False,
         owner=owner,
     )

@@ -76,7 +76,7 @@ def root_cause(endings: Sequence[Ending | None]) -> HushgraphError:
     return ServerError("the servers ended the job early. Their logs say why.")
 
 
-class Call:
+class JobCall:
     """One job's three channels. All are read during any wait, so that no server is held up."""
 
     def __init__(
@@ -201,7 +201,7 @@ def call(
     request: Message,
     progress: OnProgress | None = None,
     idle: Sequence[IdleConnections] = (),
-) -> Iterator[Call]:
+) -> Iterator[JobCall]:
     """Start a job. No server is asked unless all three have proved who they are.
 
     With each server's `idle` connections, the job uses one of those, and leaves its own there.
@@ -222,7 +222,7 @@ def call(
     try:
         if len(channels) < len(PARTIES):
             raise ServerError("\n".join(str(e) for e in reached if isinstance(e, Exception)))
-        ongoing = Call(folder, list(channels), progress)
+        ongoing = JobCall(folder, list(channels), progress)
         try:
             ongoing.send(request)
             yield ongoing

@@ -12,7 +12,7 @@ from hushgraph.backends.columns import Array
 from hushgraph.backends.plain import Plain
 from hushgraph.backends.session import Progress
 from hushgraph.backends.shares import dealing
-from hushgraph.cluster.client.call import Call, call
+from hushgraph.cluster.client.call import JobCall, call
 from hushgraph.cluster.folders import Folder
 from hushgraph.cluster.names import PARTIES
 from hushgraph.cluster.wire.frames import header_of
@@ -47,7 +47,7 @@ class ClusterConversation:
         failed: The message of the first check that failed.
     """
 
-    def __init__(self, ongoing: Call, *, defer_failure: bool = False) -> None:
+    def __init__(self, ongoing: JobCall, *, defer_failure: bool = False) -> None:
         """With `defer_failure`, a failed check only sets `failed`, and its columns are zeros."""
         self._call = ongoing
         self._defer_failure = defer_failure

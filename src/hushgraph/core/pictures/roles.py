@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class End:
+class DrawnNode:
     """A node of the pattern. In one row, equal ends are the same node.
 
     Attributes:
@@ -21,7 +21,7 @@ class End:
 
 
 @dataclass(frozen=True)
-class Link:
+class DrawnEdge:
     """A column of relationships, and the two nodes of the pattern that they lie between.
 
     Attributes:
@@ -31,8 +31,8 @@ class Link:
     """
 
     column: int
-    left: End
-    right: End
+    left: DrawnNode
+    right: DrawnNode
     forward: bool | None
     chained: bool = False
     route: int | None = None
@@ -42,5 +42,5 @@ class Link:
 class Roles:
     """`aggregated` are the columns that come from an aggregate, as opposed to a group's keys."""
 
-    links: tuple[Link, ...] = ()
+    links: tuple[DrawnEdge, ...] = ()
     aggregated: tuple[int, ...] = ()

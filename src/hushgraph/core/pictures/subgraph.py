@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from hushgraph.core.elements import GraphNode, GraphPath, GraphRelationship
 from hushgraph.core.pictures.captions import node_caption, relationship_caption
-from hushgraph.core.pictures.roles import End, Link
+from hushgraph.core.pictures.roles import DrawnEdge, DrawnNode
 
 MOST_NODES, MOST_RELATIONSHIPS = 60, 150
 
@@ -68,7 +68,7 @@ def elements_in(value: Any) -> Iterator[Any]:
             yield from elements_in(item)
 
 
-def gather(rows: Iterable[Sequence[Any]], links: Sequence[Link]) -> Subgraph:
+def gather(rows: Iterable[Sequence[Any]], links: Sequence[DrawnEdge]) -> Subgraph:
     """As many rows as stay readable."""
     graph = Subgraph()
     for row in rows:
@@ -81,14 +81,14 @@ def gather(rows: Iterable[Sequence[Any]], links: Sequence[Link]) -> Subgraph:
     return graph
 
 
-def _parts_of(row: Sequence[Any], links: Sequence[Link]) -> list[Vertex | Edge]:
+def _parts_of(row: Sequence[Any], links: Sequence[DrawnEdge]) -> list[Vertex | Edge]:
     linked = {link.column for link in links}
     found = [e for i, value in enumerate(row) if i not in linked for e in elements_in(value)]
     paths = [element for element in found if isinstance(element, GraphPath)]
     edges = [edge for path in paths for edge in _path_edges(path)]
     # A path shows its relationships better than any other column can.
     on_paths = {(edge.type, edge.properties) for edge in edges}
-    blanks: dict[End, Vertex] = {}
+    blanks: dict[DrawnNode, Vertex] = {}
     for edge in (edge for link in links for edge in _link_edges(link, row, blanks)):
         is_known = edge.source.caption is not None and edge.target.caption is not None
         if is_known or (edge.type, edge.properties) not in on_paths:
@@ -106,7 +106,9 @@ def _path_edges(path: GraphPath) -> Iterator[Edge]:
         yield _edge(relationship, *ends, path.forward[index] if path.forward else None)
 
 
-def _link_edges(link: Link, row: Sequence[Any], blanks: dict[End, Vertex]) -> Iterator[Edge]:
+def _link_edges(
+    link: DrawnEdge, row: Sequence[Any], blanks: dict[DrawnNode, Vertex]
+) -> Iterator[Edge]:
     value = row[link.column]
     found = list(elements_in(value))
     if isinstance(value, list) and not link.chained:
@@ -122,7 +124,7 @@ def _link_edges(link: Link, row: Sequence[Any], blanks: dict[End, Vertex]) -> It
         yield _edge(relationship, left, right, link.forward)
 
 
-def _end(end: End, row: Sequence[Any], blanks: dict[End, Vertex]) -> Vertex:
+def _end(end: DrawnNode, row: Sequence[Any], blanks: dict[DrawnNode, Vertex]) -> Vertex:
     if end.column is not None and row[end.column] is not None:
         return _node(row[end.column])
     if known := {key: row[column] for key, column in end.properties if row[column] is not None}:

@@ -22,7 +22,7 @@ _COUNT = " count"
 
 
 @dataclass(frozen=True)
-class Matches:
+class JoinedMatches:
     """The rows of a join that stand for any match, in as many `slices` as it was made in.
 
     Attributes:
@@ -103,7 +103,7 @@ class Meet(Node):
     by_rows = True
     line = "count the ways to close {on}"
 
-    def run(self, run: Run, input: Table, other: Matches) -> Table:
+    def run(self, run: Run, input: Table, other: JoinedMatches) -> Table:
         backend, width = run.backend, 64 if other.most >> 32 else 32
         counts, met = backend.integers(0, width, len(input)), dict(getattr(input, "groups", {}))
         for part in other.tables(backend):
@@ -140,7 +140,7 @@ class Most(Node):
 
     input: Node
 
-    def run(self, run: Run, input: Tally | Matches) -> int:
+    def run(self, run: Run, input: Tally | JoinedMatches) -> int:
         return input.most
 
 
@@ -164,7 +164,7 @@ class Settle(Node):
     def in_slices(self, count: int) -> Node:
         return replace(self, slices=count)
 
-    def run(self, run: Run, input: Table, most: Sequence[int] = ()) -> Matches:
+    def run(self, run: Run, input: Table, most: Sequence[int] = ()) -> JoinedMatches:
         backend, rows, slices = run.backend, len(input), self.slices
         tally = Tally(rows, input.valid)
         for name, bound in zip(self.counts, most, strict=True):
@@ -192,11 +192,11 @@ class Settle(Node):
                 f"a step needs more than {MOST_ROWS:,} rows. Ask a narrower question."
             )
         counted = slices if backend.costing else 1
-        return Matches(table, counted, rows, min(largest, 2**63 - 1), total, used)
+        return JoinedMatches(table, counted, rows, min(largest, 2**63 - 1), total, used)
 
     @property
-    def merge(self) -> Callable[..., Matches]:
-        def merged(run: Run, first: Matches, *later: Matches) -> Matches:
+    def merge(self) -> Callable[..., JoinedMatches]:
+        def merged(run: Run, first: JoinedMatches, *later: JoinedMatches) -> JoinedMatches:
             backend, rows, total = run.backend, first.rows, first.total
             if isinstance(rows, Table) and not backend.costing:
                 table, rows = rows, Spill(backend, run.scope.folder)
@@ -230,7 +230,7 @@ class TotalOf(Node):
 
     input: Node
 
-    def run(self, run: Run, input: Matches) -> Tally:
+    def run(self, run: Run, input: JoinedMatches) -> Tally:
         assert input.total
         return input.total
 
@@ -256,12 +256,12 @@ class InMatches(Node):
     def run(
         self,
         run: Run,
-        input: Matches,
+        input: JoinedMatches,
         size: int,
         possible: Tally | None = None,
-        whole: Matches | None = None,
+        whole: JoinedMatches | None = None,
         listed: Table | None = None,
-    ) -> Table | Matches:
+    ) -> Table | JoinedMatches:
         is_flagged = whole is None or self.column in whole.used
         if not is_flagged and (listed is None or size >= len(input)):
             return input
@@ -291,7 +291,7 @@ class Extend(Node):
     size: Node
     line = "join on {on}"
 
-    def run(self, run: Run, input: Table, other: Table | Matches, size: int) -> Table:
+    def run(self, run: Run, input: Table, other: Table | JoinedMatches, size: int) -> Table:
         def joined(part: Table) -> Table:
             return join(run.backend, input, part.without([_COUNT]), self.on, max(1, size))
 
@@ -300,7 +300,7 @@ class Extend(Node):
         return _united(run.backend, map(joined, other.tables(run.backend)), other, size)
 
 
-def _united(backend: Backend, tables: Iterator[Table], of: Matches, size: int) -> Table:
+def _united(backend: Backend, tables: Iterator[Table], of: JoinedMatches, size: int) -> Table:
     """One table from those for each slice, whose real rows together fit `size`."""
     united = None
     for table in tables:

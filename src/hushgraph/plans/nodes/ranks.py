@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hushgraph.operators.direct_access import RankedJoin, ranked_join, rows_at
 from hushgraph.operators.table import Table
 from hushgraph.patterns import syntax as s
-from hushgraph.plans.nodes.cycles import Matches
+from hushgraph.plans.nodes.cycles import JoinedMatches
 from hushgraph.plans.nodes.rows import JoinRows, joined_rows, numbered_columns
 from hushgraph.plans.nodes.tables import Join
 from hushgraph.plans.plan import Node, Plan, rewrite
@@ -47,7 +47,7 @@ class RankMatches(Node):
     line = "number the rows of the join"
 
     def run(
-        self, run: Run, tables: Sequence[Table | Matches], earlier: Rows | None = None
+        self, run: Run, tables: Sequence[Table | JoinedMatches], earlier: Rows | None = None
     ) -> Ranking:
         own = [x if isinstance(x, Table) else x.whole(run.backend) for x in tables]
         ids = {name: name for x in own for name in x.columns} if self.ids is None else self.ids

@@ -240,7 +240,7 @@ def joined_rows(run: Run, table: Table, sides: Sequence[Carried]) -> Rows:
     return rows
 
 
-class Unwind(Node):
+class UnwindList(Node):
     """A row for each item of each row's list. What is no list counts as a list of one item.
 
     Cost: one expansion and one sort, unless the list has members. Reveals: with `may_open`, the

@@ -25,7 +25,7 @@ from hushgraph.pools.terms import EdgeKind, NodeKind, Terms
 
 
 @dataclass(frozen=True)
-class Rows:
+class AssignedRows:
     """Some rows of one of the owner's tables, which belong to the pool's table of this `number`."""
 
     part: Any
@@ -33,7 +33,9 @@ class Rows:
     number: int
 
 
-def assigned(source: Any, options: ReadOptions, terms: Terms) -> tuple[list[Rows], list[Rows]]:
+def assigned(
+    source: Any, options: ReadOptions, terms: Terms
+) -> tuple[list[AssignedRows], list[AssignedRows]]:
     """The rows of nodes and the rows of relationships. Each row of the files is in one of them."""
     tables = [_with_hints(loaded, terms) for loaded in read_tables(source, options)]
     # An empty table for each kind of node lets the files refer to nodes that none of them lists.
@@ -94,7 +96,7 @@ def _with_hints(loaded: LoadedTable, terms: Terms) -> LoadedTable:
     return loaded
 
 
-def _node_rows(part: NodePart, terms: Terms) -> Iterator[Rows]:
+def _node_rows(part: NodePart, terms: Terms) -> Iterator[AssignedRows]:
     place = part.loaded.table.place
     if part.id is None:
         raise InputError(f"{place} has no ids, by which a pool matches nodes. Add a column id.")
@@ -112,7 +114,7 @@ def _node_rows(part: NodePart, terms: Terms) -> Iterator[Rows]:
                 f"{place} holds (:{':'.join(labels)}), and the pool has {known}. Name the file "
                 "like one of those, or give its labels in a graph.toml."
             )
-        yield from (Rows(part, rows, number) for number in found[:1])
+        yield from (AssignedRows(part, rows, number) for number in found[:1])
 
 
 def _by_columns(
@@ -132,9 +134,9 @@ def _edge_rows(
     part: EdgePart,
     terms: Terms,
     spaces: dict[str | None, set[int]],
-    nodes: Sequence[Rows],
+    nodes: Sequence[AssignedRows],
     alone: bool,
-) -> Iterator[Rows]:
+) -> Iterator[AssignedRows]:
     table, (types, codes) = part.loaded.table, types_by_row(part)
     for code, name in enumerate(types):
         rows, found = np.flatnonzero(codes == code), _by_name(part, name, terms)
@@ -173,8 +175,8 @@ def _by_name(part: EdgePart, name: str, terms: Terms) -> list[int]:
 
 
 def _by_listed_ends(
-    part: EdgePart, rows: Array, found: Sequence[int], terms: Terms, nodes: Sequence[Rows]
-) -> Iterator[Rows]:
+    part: EdgePart, rows: Array, found: Sequence[int], terms: Terms, nodes: Sequence[AssignedRows]
+) -> Iterator[AssignedRows]:
     """Where one type joins several kinds of node, the part's own lists say which."""
     table, fits = part.loaded.table, np.ones((len(found), len(rows)), bool)
     for side, role in enumerate(ENDS):
@@ -188,10 +190,12 @@ def _by_listed_ends(
             f"{table.where(int(rows[unclear.argmax()]))} could be {options}. Give this table's "
             "'from' and 'to' in a graph.toml, or list its nodes."
         )
-    yield from (Rows(part, rows[own], number) for own, number in zip(fits, found, strict=True))
+    yield from (
+        AssignedRows(part, rows[own], number) for own, number in zip(fits, found, strict=True)
+    )
 
 
-def _listed(nodes: Sequence[Rows], number: int) -> Any:
+def _listed(nodes: Sequence[AssignedRows], number: int) -> Any:
     own = [each for each in nodes if each.number == number]
     cells = [arrays.take(id_cells(x.part.loaded.table, x.part.id, "id"), x.rows) for x in own]
     return pa.concat_arrays([arrays.from_strings([]).cast(pa.large_string()), *cells]).unique()

@@ -21,7 +21,7 @@ from hushgraph.graphs.property.lists import read_lines
 from hushgraph.graphs.tables import RawTable, arrays
 from hushgraph.graphs.tables.numbers import shown
 from hushgraph.graphs.tables.table import JoinedTable
-from hushgraph.pools.owner.assigning import Rows, assigned, plain
+from hushgraph.pools.owner.assigning import AssignedRows, assigned, plain
 from hushgraph.pools.terms import EdgeKind, NodeKind, Terms, type_name
 from hushgraph.storage.schema import PropertyType
 from hushgraph.values import codes
@@ -74,7 +74,7 @@ def read_part(source: Any, options: ReadOptions, terms: Terms) -> dict[str, Plai
 
 
 def _names(
-    cells: Sequence[tuple[Rows, int, str]], listed: int, kind: NodeKind, normalized: bool
+    cells: Sequence[tuple[AssignedRows, int, str]], listed: int, kind: NodeKind, normalized: bool
 ) -> tuple[PropertyColumn, Array]:
     """The ids of the listed nodes and then each other id once, and the row of each end there."""
     pieces = [arrays.take(id_cells(x.part.loaded.table, i, role), x.rows) for x, i, role in cells]
@@ -148,7 +148,7 @@ def _ids_in_file(path: Path, kind: NodeKind) -> tuple[list[str], Callable[[int],
 
 
 def _columns(
-    pieces: Sequence[Rows], kind: NodeKind | EdgeKind
+    pieces: Sequence[AssignedRows], kind: NodeKind | EdgeKind
 ) -> dict[str, list[tuple[int, PropertyColumn | None]]]:
     columns: dict[str, list[tuple[int, PropertyColumn | None]]] = {key: [] for key in kind.fields}
     for piece in pieces:

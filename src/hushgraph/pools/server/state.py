@@ -28,7 +28,7 @@ class KeptBounds(msgspec.Struct, frozen=True):
     bounds: dict[str, int]
 
 
-class View(msgspec.Struct, frozen=True):
+class FeatureView(msgspec.Struct, frozen=True):
     """The merged graph as one feature reads it."""
 
     public: Any
@@ -56,7 +56,7 @@ class PoolState(msgspec.Struct, frozen=True):
     epochs: int = 0
     bounds: dict[str, KeptBounds] = {}
     merged: str | None = None
-    views: dict[str, View] = {}
+    views: dict[str, FeatureView] = {}
     proposals: dict[str, str] = {}
     amendments: int = 0
 

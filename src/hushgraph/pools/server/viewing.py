@@ -8,7 +8,7 @@ from hushgraph.pools.parts import Part, blank
 from hushgraph.pools.server.admission import admit
 from hushgraph.pools.server.bounding import Epoch
 from hushgraph.pools.server.merging import merge, schema_of
-from hushgraph.pools.server.state import KeptBounds, OpenPool, View
+from hushgraph.pools.server.state import FeatureView, KeptBounds, OpenPool
 from hushgraph.pools.terms import Terms
 from hushgraph.storage.statistics import Bounding, Bounds, Statistic
 from hushgraph.storage.store import GraphTables, Secrets
@@ -20,7 +20,7 @@ FromPool = Callable[[GraphTables, Bounding], tuple[Any, Mapping[str, Any] | None
 _BLANK_ROWS = 2
 
 
-def view_for(pool: OpenPool, feature: str, from_pool: FromPool) -> View:
+def view_for(pool: OpenPool, feature: str, from_pool: FromPool) -> FeatureView:
     if feature in pool.state.views:
         return pool.state.views[feature]
     session, terms = pool.session, pool.state.terms
@@ -46,7 +46,7 @@ def view_for(pool: OpenPool, feature: str, from_pool: FromPool) -> View:
             return _bounds(pool, feature, statistics)
 
     public, own = from_pool(GraphTables(secrets, schema, {}), bounding)
-    view = View(public, pool.state.merged if own is None else pool.files.write(own))
+    view = FeatureView(public, pool.state.merged if own is None else pool.files.write(own))
     pool.change(views={**pool.state.views, feature: view})
     return view
 

@@ -10,7 +10,7 @@ from hushgraph.backends.plain import Plain
 from hushgraph.core.result import Leak
 from hushgraph.streams import leakage
 from hushgraph.streams.frontend.batch import Batch, secrets_of
-from hushgraph.streams.frontend.link import Reply, Run, ServerLink
+from hushgraph.streams.frontend.link import BatchSettings, Reply, ServerLink
 from hushgraph.streams.frontend.settings import Settings
 from hushgraph.streams.plan.encoding import WatchPlan
 from hushgraph.streams.plan.searches import PlannedSearch
@@ -20,13 +20,13 @@ _MOST_ROWS_SIDE_BY_SIDE = 1 << 18
 
 
 class _Attempt(NamedTuple):
-    run: Run
+    run: BatchSettings
     searches: list[PlannedSearch]
     secrets: dict[str, Plain]
     shown: list[Leak]
 
 
-class Question:
+class PreparedBatch:
     """The newest of the `held` batches, made ready to be sent.
 
     Attributes:
@@ -82,7 +82,7 @@ class Question:
         shown = leakage.of_searches(public)
         if public != [search.public for search in self._searches(not batch.in_order)]:
             shown.append(leakage.of_lateness(not batch.in_order))
-        return _Attempt(Run(public, capacity, together), searches, secrets, shown)
+        return _Attempt(BatchSettings(public, capacity, together), searches, secrets, shown)
 
     def _searches(self, in_order: bool) -> list[PlannedSearch]:
         rows, shows_order = self._batch.rows, not self._settings.hide_volume

@@ -14,7 +14,7 @@ from hushgraph.graphs.tables.times import date_nanoseconds, duration_seconds, un
 from hushgraph.streams.fields import NUMBER, NUMBER_BITS, READINGS, Reading
 from hushgraph.streams.frontend.clock import per_second
 from hushgraph.streams.plan.encoding import WatchPlan
-from hushgraph.streams.plan.formulas import Field
+from hushgraph.streams.plan.formulas import EdgeValue
 from hushgraph.values.codes import utf8
 from hushgraph.values.value import TIMESTAMP, Kind
 
@@ -43,12 +43,12 @@ class CellReader:
     def __init__(self, plan: WatchPlan, stream: EdgeStream) -> None:
         self.unread = 0
         self._plan, self._stream = plan, stream
-        self._warned: set[tuple[Field, str]] = set()
+        self._warned: set[tuple[EdgeValue, str]] = set()
 
     def read(self, edges: Sequence[StreamEdge]) -> list[Cells]:
         return [self._cells(field, edges) for field in self._plan.fields]
 
-    def _cells(self, field: Field, edges: Sequence[StreamEdge]) -> Cells:
+    def _cells(self, field: EdgeValue, edges: Sequence[StreamEdge]) -> Cells:
         reading = READINGS[field.reading]
         cells: Cells = {kind.type: [None] * len(edges) for kind in reading.kinds}
         is_time = field.column == "time" or field.column in self._stream.time_names
@@ -76,7 +76,7 @@ class CellReader:
                 self._stream.skip(edge.line, error)
         return cells
 
-    def _texts(self, field: Field, edges: Sequence[StreamEdge]) -> list[str]:
+    def _texts(self, field: EdgeValue, edges: Sequence[StreamEdge]) -> list[str]:
         if field.column is None:
             return [(edge.source, edge.target)[field.end] for edge in edges]
         if field.column == "label":
@@ -86,7 +86,7 @@ class CellReader:
         place = self._plan.edge_columns.index(field.column)
         return [edge.values[place] for edge in edges]
 
-    def _parser(self, field: Field, kind: Kind) -> Callable[[str, StreamEdge], Any]:
+    def _parser(self, field: EdgeValue, kind: Kind) -> Callable[[str, StreamEdge], Any]:
         reading = READINGS[field.reading]
         if kind == NUMBER:
             return partial(self._number, field, len(reading.kinds) > 1)
@@ -100,7 +100,9 @@ class CellReader:
         }
         return lambda text, _: parsers[kind.type](text)
 
-    def _number(self, field: Field, may_be_text: bool, text: str, edge: StreamEdge) -> int | None:
+    def _number(
+        self, field: EdgeValue, may_be_text: bool, text: str, edge: StreamEdge
+    ) -> int | None:
         if may_be_text and _CODE.match(text):
             return None
         mark, point_is_usual = self._stream.decimal_marks.get(field.column or "", (".", True))
@@ -118,7 +120,7 @@ class CellReader:
             self._warn_once(field, edge, text, f"is rounded to {NUMBER.scale} decimal places")
         return _within(round(units), NUMBER_BITS)
 
-    def _timestamp(self, field: Field, text: str, edge: StreamEdge) -> int | None:
+    def _timestamp(self, field: EdgeValue, text: str, edge: StreamEdge) -> int | None:
         try:
             if is_number(text):
                 number = Fraction(self._number(field, False, text, edge) or 0, _UNIT)
@@ -131,7 +133,7 @@ class CellReader:
             return None
         return None if nanoseconds is None else nanoseconds // 1000
 
-    def _report(self, field: Field, edge: StreamEdge, text: str) -> None:
+    def _report(self, field: EdgeValue, edge: StreamEdge, text: str) -> None:
         self.unread += 1
         reading = READINGS[field.reading]
         problem = f"is not {_NOUNS.get(field.reading, f'a {field.reading}')}"
@@ -139,7 +141,7 @@ class CellReader:
             problem = f"has more than the {reading.text_bytes - 1} bytes that this use of it allows"
         self._warn_once(field, edge, text, f"{problem}, so it is null")
 
-    def _warn_once(self, field: Field, edge: StreamEdge, text: str, problem: str) -> None:
+    def _warn_once(self, field: EdgeValue, edge: StreamEdge, text: str, problem: str) -> None:
         if (field, problem) not in self._warned:
             self._warned.add((field, problem))
             where = f"{self._stream.place}, {self._stream.row} {edge.line}"

@@ -17,7 +17,7 @@ from hushgraph.core.notes import note, warn
 from hushgraph.core.result import Leak
 from hushgraph.core.text import format_bytes, format_seconds
 from hushgraph.streams.frontend.batch import Batch
-from hushgraph.streams.messages import TOO_WIDE, End, Heading, Search, WatchRequest
+from hushgraph.streams.messages import TOO_WIDE, End, Heading, JoinOrder, WatchRequest
 
 RETRY_SECONDS = 300.0
 _PAUSE_SECONDS = 0.2
@@ -31,10 +31,10 @@ class Reply(NamedTuple):
     stats: dict[str, Any]
 
 
-class Run(NamedTuple):
+class BatchSettings(NamedTuple):
     """How the servers are to search a batch, as in `Heading`."""
 
-    searches: list[Search]
+    searches: list[JoinOrder]
     capacity: int | None
     side_by_side: bool
 
@@ -98,7 +98,9 @@ class ServerLink:
         self.before_waiting()
         conversation.receive()
 
-    def ask(self, batch: Batch, run: Run, plain: Mapping[str, Plain]) -> tuple[Reply, bool]:
+    def ask(
+        self, batch: Batch, run: BatchSettings, plain: Mapping[str, Plain]
+    ) -> tuple[Reply, bool]:
         """The reply, and whether the servers gave up on searching side by side."""
         deadline = None
         while True:
@@ -133,7 +135,9 @@ class ServerLink:
         change = "try" if self._request.name is None else "start afresh with --replace and"
         return f"{more}, or {change} {self._memory_advice}."
 
-    def _ask(self, batch: Batch, run: Run, plain: Mapping[str, Plain]) -> tuple[Reply, bool]:
+    def _ask(
+        self, batch: Batch, run: BatchSettings, plain: Mapping[str, Plain]
+    ) -> tuple[Reply, bool]:
         conversation = self.connect()
         before = dict(conversation.stats)
         attempt = 1 + secrets.randbits(62)

@@ -17,7 +17,7 @@ from hushgraph.privacy import ledger
 from hushgraph.privacy.ledger import PrivacyCost
 from hushgraph.streams import leakage
 from hushgraph.streams.frontend.alerts import Alert, Delivery
-from hushgraph.streams.frontend.asking import Question
+from hushgraph.streams.frontend.asking import PreparedBatch
 from hushgraph.streams.frontend.batch import Batch
 from hushgraph.streams.frontend.deletions import Deletion
 from hushgraph.streams.frontend.journal import Journal
@@ -183,7 +183,7 @@ class FrontEnd:
 
     def _ask(self, link: ServerLink, batch: Batch, started: float, due: float = 0.0) -> Reply:
         """The servers' reply, with what sending the batch has shown and cost added to it."""
-        question = Question(self.plan, self._settings, self.mirror.batches, self._side_by_side)
+        question = PreparedBatch(self.plan, self._settings, self.mirror.batches, self._side_by_side)
         idle = max(0.0, due - time.monotonic())
         if due and not idle and not self._overran:
             self._overran = True

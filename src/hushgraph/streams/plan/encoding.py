@@ -13,10 +13,10 @@ from hushgraph.core.errors import InputError
 from hushgraph.patterns import syntax as s
 from hushgraph.streams.messages import ConditionForm
 from hushgraph.streams.plan import readings
-from hushgraph.streams.plan.formulas import Field, Formula, formula_for, is_between_edges
+from hushgraph.streams.plan.formulas import EdgeValue, Formula, formula_for, is_between_edges
 from hushgraph.streams.plan.labels import Classes, label_words
 from hushgraph.streams.plan.pattern import StreamPattern, returned, written_out
-from hushgraph.streams.plan.searches import Searches, joining_order
+from hushgraph.streams.plan.searches import JoinOrders, joining_order
 from hushgraph.streams.plan.symmetry import repeats
 from hushgraph.streams.plan.syntax import Cell, read_clauses
 from hushgraph.streams.plan.thresholds import Threshold, threshold_for
@@ -25,7 +25,7 @@ from hushgraph.streams.plan.trial import Forms, try_condition, try_threshold
 _TYPES = {"integer": int, "decimal": Decimal, "float": float, "boolean": bool}
 
 
-class Rule(NamedTuple):
+class WatchRule(NamedTuple):
     """One of the texts that the user gave, with its name and the columns of its alerts."""
 
     name: str
@@ -52,14 +52,14 @@ class WatchPlan:
         of_time: The other names of the column of times that conditions use.
     """
 
-    rules: list[Rule] = field(default_factory=list)
+    rules: list[WatchRule] = field(default_factory=list)
     patterns: list[StreamPattern] = field(default_factory=list)
     rule_of: list[int] = field(default_factory=list)
     repeated: set[int] = field(default_factory=set)
     conditions: list[Condition] = field(default_factory=list)
     thresholds: list[Threshold] = field(default_factory=list)
     returned_forms: list[Forms] = field(default_factory=list)
-    fields: list[Field] = field(default_factory=list)
+    fields: list[EdgeValue] = field(default_factory=list)
     edge_columns: list[str] = field(default_factory=list)
     of_time: frozenset[str] = frozenset()
 
@@ -103,13 +103,13 @@ class WatchPlan:
         return bool(self.edge_labels) or "label" in self.computed_columns | self.returned_columns
 
     @cached_property
-    def searches(self) -> list[Searches]:
+    def searches(self) -> list[JoinOrders]:
         between: list[dict[int, Formula]] = [{} for _ in self.patterns]
         for number, condition in enumerate(self.conditions):
             if condition.between:
                 between[condition.pattern][number] = condition.formula
         parts = zip(self.patterns, self._accepts(), between, strict=False)
-        return [Searches(index, *each) for index, each in enumerate(parts)]
+        return [JoinOrders(index, *each) for index, each in enumerate(parts)]
 
     def returned_types(self, dated: bool) -> dict[str, type | None]:
         """The columns of alerts that are not text, with the type to give them if they are empty."""
@@ -159,7 +159,7 @@ def plan_for(texts: Mapping[str, str], of_time: frozenset[str] = frozenset()) ->
 
 def _add_rule(plan: WatchPlan, name: str, text: str, of_time: frozenset[str]) -> None:
     clauses, rule = read_clauses(text), len(plan.rules)
-    plan.rules.append(Rule(name, " ".join(text.split()), tuple(i.name for i in clauses.items)))
+    plan.rules.append(WatchRule(name, " ".join(text.split()), tuple(i.name for i in clauses.items)))
     ways = list(written_out(clauses.match, of_time))
     if clauses.grouping:
         plan.thresholds.append(threshold := threshold_for(rule, clauses, ways, plan.fields))

@@ -16,7 +16,7 @@ from hushgraph.patterns import syntax as s
 from hushgraph.streams.messages import FormulaForm
 from hushgraph.streams.plan.pattern import StreamPattern
 from hushgraph.streams.plan.precision import refuse_too_long
-from hushgraph.streams.plan.readings import Operand
+from hushgraph.streams.plan.readings import Leaf
 from hushgraph.streams.plan.syntax import Cell, VertexId, Whole
 from hushgraph.values.shape import Question, public_form, shape_of, without_literals
 from hushgraph.values.slots import literal_secrets
@@ -25,7 +25,7 @@ from hushgraph.values.slots import literal_secrets
 _PLACES, _LARGEST = Decimal("1e-6"), 9 * 10**12
 
 
-class Field(NamedTuple):
+class EdgeValue(NamedTuple):
     """A value that is sent with each edge: a `column`, or with none, the id at an `end`."""
 
     column: str | None
@@ -38,7 +38,7 @@ class Formula:
     """Typed expressions. An operand that is `Whole` is a vertex that a threshold counts."""
 
     question: Question
-    operands: list[Operand | Whole]
+    operands: list[Leaf | Whole]
     fields: list[list[int]]
 
     @property
@@ -51,11 +51,11 @@ class Formula:
     def places(self, pattern: StreamPattern) -> list[tuple[int, int]]:
         """For each operand, its edge, and which of its fields is meant."""
 
-        def place(operand: Operand | Whole) -> tuple[int, int]:
+        def place(operand: Leaf | Whole) -> tuple[int, int]:
             match operand:
-                case Operand(VertexId(vertex)):
+                case Leaf(VertexId(vertex)):
                     return pattern.place_of(vertex)
-                case Operand(Cell(edge)):
+                case Leaf(Cell(edge)):
                     return edge, 0
             return 0, 0
 
@@ -69,7 +69,7 @@ class Formula:
             if own
         }
 
-    def described(self, fields: Sequence[Field]) -> list[str]:
+    def described(self, fields: Sequence[EdgeValue]) -> list[str]:
         """What the form says of each expression, for the leakage report."""
         words = {
             f" operand {number}": fields[own[0]].reading + f" {own[0] + 1}" if own else "other end"
@@ -97,17 +97,17 @@ class Formula:
 
 
 def formula_for(
-    expressions: Sequence[s.Expression], fields: list[Field], one_edge: bool = False
+    expressions: Sequence[s.Expression], fields: list[EdgeValue], one_edge: bool = False
 ) -> Formula:
     """The expressions must have been typed. Fields that are not yet in `fields` are added.
 
     Two uses share an operand only if the servers know that they are of `one_edge`. A threshold
     needs that, since one aggregate is often both compared and returned.
     """
-    operands: list[Operand | Whole] = []
+    operands: list[Leaf | Whole] = []
 
     def variable(part: s.Syntax) -> s.Syntax | None:
-        if isinstance(part, Operand | Whole):
+        if isinstance(part, Leaf | Whole):
             shared = one_edge and (isinstance(part, Whole) or isinstance(part.leaf, Cell))
             number = operands.index(part) if shared and part in operands else len(operands)
             operands.extend([part] * (number == len(operands)))
@@ -116,7 +116,7 @@ def formula_for(
             return replace(part, value=_with_usual_places(part.value))
         return None
 
-    def numbers(operand: Operand | Whole) -> Iterator[int]:
+    def numbers(operand: Leaf | Whole) -> Iterator[int]:
         for field in _fields_of(operand):
             fields.extend([field] * (field not in fields))
             yield fields.index(field)
@@ -132,12 +132,12 @@ def formula_for(
     return Formula(question, operands, [list(numbers(operand)) for operand in operands])
 
 
-def _fields_of(operand: Operand | Whole) -> list[Field]:
+def _fields_of(operand: Leaf | Whole) -> list[EdgeValue]:
     match operand:
-        case Operand(VertexId(), reading):
-            return [Field(None, reading, end) for end in (0, 1)]
-        case Operand(Cell(_, column), reading):
-            return [Field(column, reading)]
+        case Leaf(VertexId(), reading):
+            return [EdgeValue(None, reading, end) for end in (0, 1)]
+        case Leaf(Cell(_, column), reading):
+            return [EdgeValue(column, reading)]
     return []
 
 
@@ -149,5 +149,5 @@ def _with_usual_places(value: s.Value) -> s.Value:
 
 def is_between_edges(formula: Formula) -> bool:
     """Whether it reads several variables. Which edges those are on must make no difference."""
-    leaves = [operand.leaf for operand in formula.operands if isinstance(operand, Operand)]
+    leaves = [operand.leaf for operand in formula.operands if isinstance(operand, Leaf)]
     return len({leaf.edge if isinstance(leaf, Cell) else leaf for leaf in leaves}) > 1

@@ -9,7 +9,7 @@ from itertools import product
 from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import unsupported
 from hushgraph.streams.fields import NUMBER, READINGS
-from hushgraph.streams.plan.readings import Operand
+from hushgraph.streams.plan.readings import Leaf
 
 _LONG, _FLOAT, _OTHER = "long", "float", "other"
 
@@ -32,7 +32,7 @@ def refuse_too_long(expression: s.Expression) -> None:
 def _of(part: s.Expression | None) -> set[str]:
     """The kinds of number that an expression may give."""
     match part:
-        case Operand(_, reading) if NUMBER in READINGS[reading].kinds:
+        case Leaf(_, reading) if NUMBER in READINGS[reading].kinds:
             return {_LONG}
         case s.Literal(float()) | s.Call("tofloat" | "sqrt") | s.Aggregate("avg"):
             return {_FLOAT}

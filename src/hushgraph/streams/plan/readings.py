@@ -29,7 +29,7 @@ _AMOUNT_WORDS = frozenset().union(*ROLE_WORDS["weight"])
 
 
 @dataclass(frozen=True)
-class Operand(s.Expression):
+class Leaf(s.Expression):
     """A leaf, with a key of `fields.READINGS`."""
 
     leaf: Cell | VertexId
@@ -37,7 +37,7 @@ class Operand(s.Expression):
 
 
 def as_condition(expression: s.Expression) -> s.Expression:
-    """The condition with an `Operand` for each leaf."""
+    """The condition with an `Leaf` for each leaf."""
     return _typed(expression, (BOOLEAN,))
 
 
@@ -85,7 +85,7 @@ def _typed(part: s.Part, wanted: _Families, matched: bool = False) -> s.Part:
     result: s.Syntax
     match part:
         case Cell() | VertexId():
-            result = Operand(part, _reading(part, families, matched), position=part.position)
+            result = Leaf(part, _reading(part, families, matched), position=part.position)
         case s.Comparison(_, left, right) | s.In(left, right) | s.StartsWith(left, right):
             result = _comparison(part, left, right)
         case s.Arithmetic(operator, left, right):

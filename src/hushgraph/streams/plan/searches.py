@@ -26,7 +26,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hushgraph.backends.plain import PlainBits
-from hushgraph.streams.messages import Search
+from hushgraph.streams.messages import JoinOrder
 from hushgraph.streams.plan.formulas import Formula
 from hushgraph.streams.plan.pattern import StreamPattern
 from hushgraph.streams.plan.symmetry import symmetric_pairs
@@ -44,12 +44,12 @@ _LONG_WINDOW, _BATCHES_A_START = 8192, 4
 class PlannedSearch:
     """`order[i]` is the place in joining order of the search's edge i."""
 
-    public: Search
+    public: JoinOrder
     order: list[int]
     secrets: dict[str, PlainBits]
 
 
-class Searches:
+class JoinOrders:
     """The searches for one pattern, whose edges are in joining order."""
 
     def __init__(
@@ -137,7 +137,7 @@ class Searches:
             places = [(order.index(edge), end) for edge, end in formula.places(self._pattern)]
             own = formula.selectors(places, len(order))
             secrets |= {f"condition{number} {name}": secret for name, secret in own.items()}
-        public = Search(self._index, [self._like[edge] for edge in order], joins, start)
+        public = JoinOrder(self._index, [self._like[edge] for edge in order], joins, start)
         return PlannedSearch(public, order, secrets)
 
 

@@ -42,13 +42,13 @@ class Whole(s.Expression):
     vertex: int | None
 
 
-class Clauses(NamedTuple):
+class WatchClauses(NamedTuple):
     match: s.Match
     grouping: s.With | None
     items: tuple[s.ReturnItem, ...]
 
 
-def read_clauses(text: str) -> Clauses:
+def read_clauses(text: str) -> WatchClauses:
     from hushgraph.patterns.parser import parse_query
 
     query = parse_query(text)
@@ -72,7 +72,7 @@ def read_clauses(text: str) -> Clauses:
             if part is not None:
                 construct = "DISTINCT, ORDER BY, SKIP or LIMIT in a watch"
                 raise unsupported(part.position, construct, "Each alert is given as it is found.")
-    return Clauses(matches[0], groupings[0] if groupings else None, query.items)
+    return WatchClauses(matches[0], groupings[0] if groupings else None, query.items)
 
 
 def _refuse_constructs(part: s.Syntax, refusals: Refusals) -> None:

@@ -10,9 +10,9 @@ from hushgraph.patterns import syntax as s
 from hushgraph.patterns.errors import invalid, unsupported
 from hushgraph.streams.messages import ThresholdForm
 from hushgraph.streams.plan import readings
-from hushgraph.streams.plan.formulas import Field, Formula, formula_for
+from hushgraph.streams.plan.formulas import EdgeValue, Formula, formula_for
 from hushgraph.streams.plan.pattern import StreamPattern
-from hushgraph.streams.plan.syntax import Clauses, Names, VertexId, Whole, refuse_wholes
+from hushgraph.streams.plan.syntax import Names, VertexId, WatchClauses, Whole, refuse_wholes
 from hushgraph.values.rewriting import substituted
 
 _EXAMPLE = "as in MATCH (s)-[p]->(m) WITH m, count(*) AS n WHERE n >= 5 RETURN m, n."
@@ -50,7 +50,10 @@ class Threshold:
 
 
 def threshold_for(
-    rule: int, clauses: Clauses, ways: Sequence[tuple[StreamPattern, Names]], fields: list[Field]
+    rule: int,
+    clauses: WatchClauses,
+    ways: Sequence[tuple[StreamPattern, Names]],
+    fields: list[EdgeValue],
 ) -> Threshold:
     grouping, (pattern, names) = clauses.grouping, ways[0]
     assert grouping is not None

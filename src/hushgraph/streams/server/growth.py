@@ -16,7 +16,7 @@ from hushgraph.streams.server.checks import OF_A_MATCH, OF_EACH_EDGE, checked, e
 from hushgraph.streams.server.formulas import all_hold, under
 from hushgraph.streams.server.hidden import HiddenSearch
 from hushgraph.streams.server.pairing import KEY, pairs
-from hushgraph.streams.server.sizes import LEAST_ROWS, Pause, Sizes, Steps, side_by_side
+from hushgraph.streams.server.sizes import LEAST_ROWS, BatchSizes, Pause, Steps, side_by_side
 from hushgraph.streams.server.window import Snapshot
 
 _CHECKED_AT_ONCE = 1 << 18
@@ -29,12 +29,12 @@ _SENT_AS_IT_IS = 4096
 class Growth:
     """One search of one batch."""
 
-    def __init__(self, snapshot: Snapshot, search: HiddenSearch, sizes: Sizes) -> None:
+    def __init__(self, snapshot: Snapshot, search: HiddenSearch, sizes: BatchSizes) -> None:
         self._snapshot, self._search, self._sizes = snapshot, search, sizes
         self._backend, self._pattern = sizes.backend, search.pattern
         self._middles = {(low, high): middle for low, middle, high in search.public.joins}
         self._leaves: dict[int, Table] = {}
-        self._indexes: dict[int, index.Index] = {}
+        self._indexes: dict[int, index.WindowIndex] = {}
 
     def new_matches(self) -> Steps[Table]:
         """The serial numbers of the matches that have an edge in the newest batch.

@@ -7,7 +7,7 @@ import numpy as np
 
 from hushgraph.backends.columns import BoolShare
 from hushgraph.backends.protocol import Backend
-from hushgraph.streams.messages import Search, WatchRequest
+from hushgraph.streams.messages import JoinOrder, WatchRequest
 from hushgraph.streams.server.formulas import Columns, HiddenFormula, under
 
 
@@ -58,7 +58,7 @@ class HiddenSearch:
     """Reads the matrices that `plan.searches` describes."""
 
     pattern: HiddenPattern
-    public: Search
+    public: JoinOrder
     secrets: Columns
 
     def entry(self, name: str, edge: int) -> BoolShare:

@@ -14,7 +14,7 @@ from hushgraph.backends.columns import BoolShare, concatenate, pack, width_for
 from hushgraph.backends.protocol import Backend, Permutation
 from hushgraph.operators.table import Table, permuted, stack
 from hushgraph.streams.server.pairing import KEY
-from hushgraph.streams.server.sizes import LEAST_ROWS, Sizes, Steps, negative
+from hushgraph.streams.server.sizes import LEAST_ROWS, BatchSizes, Steps, negative
 
 # Fewer rows than this are quicker to read directly.
 _LEAST_INDEXED = 8192
@@ -25,7 +25,7 @@ _BYTES_TO_SORT = 300
 
 
 @dataclass(frozen=True)
-class Index:
+class WindowIndex:
     """The rows of the batches up to `last`.
 
     Attributes:
@@ -44,7 +44,7 @@ class Index:
     def rows(self) -> int:
         return len(self.lines) * len(self.lines[0])
 
-    def with_column(self, backend: Backend, name: str, column: BoolShare) -> "Index":
+    def with_column(self, backend: Backend, name: str, column: BoolShare) -> "WindowIndex":
         """The index with another column, given in the order in which the rows were held."""
         moved = backend.permute(self.order, [column])[0].resized(self.rows)
         step = len(self.lines)
@@ -52,7 +52,7 @@ class Index:
         return replace(self, lines=lines)
 
     def rows_near(
-        self, sizes: Sizes, keys: Table, what: str, memory: Callable[[int], int]
+        self, sizes: BatchSizes, keys: Table, what: str, memory: Callable[[int], int]
     ) -> Steps[Table]:
         """The rows of the blocks whose range holds the `KEY` of a real row of `keys`.
 
@@ -85,8 +85,8 @@ class Indexes:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._kept: dict[Hashable, Index] = {}
-        self._used: dict[Hashable, Index] = {}
+        self._kept: dict[Hashable, WindowIndex] = {}
+        self._used: dict[Hashable, WindowIndex] = {}
         self._newest = self._vertex_bits = self._room = 0
 
     @property
@@ -111,7 +111,7 @@ class Indexes:
         held: Callable[[int, int], Table],
         keyed: Callable[[Table], Table],
         row_bytes: int,
-    ) -> Index | None:
+    ) -> WindowIndex | None:
         """The index of this name, if it pays to have one.
 
         Args:
@@ -148,13 +148,13 @@ def block_rows(rows: int, batch: int, row_bytes: int) -> int:
     return block if rows >= max(_LEAST_INDEXED, 4 * block * blocks) else 0
 
 
-def _built(backend: Backend, rows: Table, block: int, last: int) -> Index:
+def _built(backend: Backend, rows: Table, block: int, last: int) -> WindowIndex:
     order, _ = backend.sort([~rows.valid, rows[KEY]])
     table = permuted(backend, rows, order)
     table = table.each(lambda column: column.resized(-(-len(rows) // block) * block))
     lines = [_line(table, place, block) for place in range(block)]
     bounds = concatenate([pack([~line.valid, line[KEY]]) for line in (lines[0], lines[-1])])
-    return Index(last, lines, bounds, order)
+    return WindowIndex(last, lines, bounds, order)
 
 
 def _line(table: Table, place: int, block: int) -> Table:

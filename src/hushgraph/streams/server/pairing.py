@@ -11,14 +11,14 @@ from typing import Any
 from hushgraph.backends.columns import ArithShare, BoolShare, concatenate, pack_all, unpack_all
 from hushgraph.operators.expand import repeat_rows
 from hushgraph.operators.table import Table, permuted, stack
-from hushgraph.streams.server.sizes import Sizes, Steps, negative, width_for_counts
+from hushgraph.streams.server.sizes import BatchSizes, Steps, negative, width_for_counts
 
 KEY = "key"
 _COPIES, _BASE, _STRIDE = " copies", " base", " stride"
 
 
 def pairs(
-    sizes: Sizes, left: Table, right: Table, what: str, memory: Callable[[int], int]
+    sizes: BatchSizes, left: Table, right: Table, what: str, memory: Callable[[int], int]
 ) -> Steps[Table]:
     """Every pair of real rows with the same `KEY`, among null rows. All columns must be words.
 
@@ -28,7 +28,7 @@ def pairs(
 
     Pairs that do not fit a capacity all become null, which the front end learns from their total.
 
-    Cost: one sort, and one expansion to twice the size. Reveals: what `Sizes.rows_for` does.
+    Cost: one sort, and one expansion to twice the size. Reveals: what `BatchSizes.rows_for` does.
     """
     backend = sizes.backend
     short, long = sorted((left, right), key=len)

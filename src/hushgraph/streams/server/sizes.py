@@ -30,7 +30,7 @@ class Pause(NamedTuple):
     Attributes:
         memory: The bytes that it needs for so many rows, over the three servers.
         what: Its line in the leakage report, if the size follows from the data.
-        exceeded: Which of `Sizes.spare_rows` are negative, unless the size is known to be `rows`.
+        exceeded: Which of `spare_rows` are negative, unless the size is known to be `rows`.
     """
 
     memory: Callable[[int], int]
@@ -51,7 +51,7 @@ def negative(backend: Backend, values: ArithShare) -> BoolShare:
     return backend.to_bool(values, values.width).field(values.width - 1)
 
 
-class Sizes:
+class BatchSizes:
     """The sizes of one run of a batch.
 
     Attributes:

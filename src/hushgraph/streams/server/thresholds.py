@@ -19,7 +19,7 @@ from hushgraph.streams import leakage
 from hushgraph.streams.server.formulas import Columns, HiddenFormula, under
 from hushgraph.streams.server.index import Indexes
 from hushgraph.streams.server.pairing import KEY
-from hushgraph.streams.server.sizes import Sizes, Steps
+from hushgraph.streams.server.sizes import BatchSizes, Steps
 from hushgraph.values.combining import stacked
 from hushgraph.values.comparison import sort_key
 from hushgraph.values.rows import known_ids
@@ -111,7 +111,7 @@ class HiddenThreshold:
         return Table(counts, own), operands
 
     def alerts(
-        self, sizes: Sizes, indexes: Indexes, leaves: BoolShare, vertex_bits: int
+        self, sizes: BatchSizes, indexes: Indexes, leaves: BoolShare, vertex_bits: int
     ) -> Steps[tuple[BoolShare, list[Value]]]:
         """A flag on each new edge that raises the alert, side after side, and the returned values.
 
@@ -120,7 +120,7 @@ class HiddenThreshold:
                 whose window does not hold it.
 
         Cost: one sort of twice the held edges, and one more for each DISTINCT. In a long window,
-        only of those that an index finds. Reveals: what `Index.rows_near` does, if that is used.
+        only of those that an index finds. Reveals: what `rows_near` does, if that is used.
         """
         backend, newest = self._backend, self._batches[-1][0]
         tables, start = {}, 0

@@ -39,7 +39,7 @@ class _Held:
 class Snapshot:
     """The window as the searches of one batch see it. Its edges that close by `horizon` are out."""
 
-    window: "Window"
+    window: "StreamWindow"
     horizon: BoolShare
     vertex_bits: int
 
@@ -76,7 +76,7 @@ class Snapshot:
         return keep(backend, rows, backend.less(self.horizon, rows["closes"]))
 
 
-class Window:
+class StreamWindow:
     """Batches come and go whole. An edge that ends sooner only has its validity bit cleared."""
 
     def __init__(self, backend: Backend, watch: WatchRequest, secrets: Columns) -> None:

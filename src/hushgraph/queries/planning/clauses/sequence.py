@@ -7,7 +7,7 @@ from hushgraph.patterns import syntax as s
 from hushgraph.plans.nodes.aggregate import GroupBy
 from hushgraph.plans.nodes.answer import ShuffleTies, Window
 from hushgraph.plans.nodes.graph import Filter, NodeScan, Unit
-from hushgraph.plans.nodes.rows import Define, JoinRows, Stack, Unwind
+from hushgraph.plans.nodes.rows import Define, JoinRows, Stack, UnwindList
 from hushgraph.plans.nodes.stages import Collected, Counted, PerRow, Unmatched
 from hushgraph.plans.plan import Node, pipeline
 from hushgraph.plans.sizes import Opened
@@ -207,7 +207,7 @@ class Clauses(Compilation):
         self.domains.widen(name, item_of(self.domains.of(clause.source)))
         self.definitions[name] = s.Call("head", (clause.source,))
         may_open = not after.padded and _may_share(rows, clause.source)
-        rows = Unwind(rows, clause.source, name, after.needed(variables), may_open)
+        rows = UnwindList(rows, clause.source, name, after.needed(variables), may_open)
         ordered = (stage.ordered or stage.started().single) and after.needs_order
         return Stage(rows, (*variables, name), ordered=ordered)
 

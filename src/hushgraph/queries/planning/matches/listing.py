@@ -14,7 +14,7 @@ from hushgraph.plans.nodes.graph import Ids, Reached
 from hushgraph.plans.nodes.tables import Compact, Join, Project
 from hushgraph.plans.plan import Node
 from hushgraph.queries.planning.matches.bags import Bags, column_of, same_names
-from hushgraph.queries.planning.matches.planner import Part
+from hushgraph.queries.planning.matches.planner import ConnectedPart
 from hushgraph.queries.planning.matches.sizes import JoinSizes
 from hushgraph.queries.planning.matches.trees import Forest
 
@@ -22,7 +22,9 @@ from hushgraph.queries.planning.matches.trees import Forest
 class Listing:
     """`total` is the node that counts the part's matches, whose rows hold the ids of `kept`."""
 
-    def __init__(self, forest: Forest, sizes: JoinSizes, part: Part, kept: Collection[str]) -> None:
+    def __init__(
+        self, forest: Forest, sizes: JoinSizes, part: ConnectedPart, kept: Collection[str]
+    ) -> None:
         self._forest, self._part, self._kept = forest, part, kept
         forest.pass_up(part)
         if part.cycles:

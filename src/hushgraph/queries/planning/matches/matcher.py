@@ -16,7 +16,7 @@ from hushgraph.plans.nodes.stages import AtNodes, AtRows, Beside, ByNode, Compar
 from hushgraph.plans.plan import Node
 from hushgraph.queries.planning.compilation import ANY_NUMBER, MOST_ROWS, Compilation
 from hushgraph.queries.planning.matches.binding import BoundPattern, Hop, variables_of
-from hushgraph.queries.planning.matches.planner import Part, Planner
+from hushgraph.queries.planning.matches.planner import ConnectedPart, Planner
 from hushgraph.queries.planning.matches.trees import Forest
 from hushgraph.queries.planning.stages import Demand, Later, Stage
 from hushgraph.values.syntax import can_fail_on_data, subqueries_in, variables_in
@@ -62,7 +62,7 @@ class Matcher:
         """The rows of the stage that meet the conditions on them alone."""
         return self.compilation.filtered(self.stage, self.pattern.earlier).table
 
-    def countable(self, summed: Sequence[s.Aggregate]) -> list[Part] | None:
+    def countable(self, summed: Sequence[s.Aggregate]) -> list[ConnectedPart] | None:
         """The pattern's parts, if their matches can be counted for each row of the stage."""
         tests = self._tests
         if len(tests) < len(self.pattern.checks) or not all(map(self._has_a_place, summed)):
@@ -133,7 +133,7 @@ class Matcher:
         own, earlier = self.pattern.names, self.stage.variables
         return list(filter(None, (as_test(each, own, earlier) for each in self.pattern.checks)))
 
-    def _factor(self, forest: Forest, part: Part) -> Node:
+    def _factor(self, forest: Forest, part: ConnectedPart) -> Node:
         root, rows = part.root, forest.rows(part.root)
         tally, own = forest.at_root(part, rows), variables_of(root)
         known = [name for name in self.known if name in own]
@@ -180,7 +180,7 @@ class Matcher:
             rows = Beside(rows, self._referring(node), variables, tables, edges, node)
         return self.compilation.prepared(self._stage_of(rows, root), parts)
 
-    def _note_extent(self, parts: Sequence[Part]) -> None:
+    def _note_extent(self, parts: Sequence[ConnectedPart]) -> None:
         """The rows of the longest table, and a bound on the matches."""
         rows = self.planner.rows
         hops = list(map(rows, self.pattern.hops))

@@ -26,7 +26,7 @@ def _share_kept(condition: s.Expression) -> float:
 
 
 @dataclass(frozen=True)
-class Part:
+class ConnectedPart:
     """A connected part of a pattern.
 
     Attributes:
@@ -71,10 +71,12 @@ class Planner:
                     links.append(Branch(hop, parent, child))
         return links
 
-    def rooted(self, root: str | Hop) -> Part:
-        return Part(root, self.trees([root.left, root.right] if isinstance(root, Hop) else [root]))
+    def rooted(self, root: str | Hop) -> ConnectedPart:
+        return ConnectedPart(
+            root, self.trees([root.left, root.right] if isinstance(root, Hop) else [root])
+        )
 
-    def cost(self, part: Part, per_row: int = 0) -> int:
+    def cost(self, part: ConnectedPart, per_row: int = 0) -> int:
         """A leaf passes up a flag, and any other node a count."""
         parents = {link.parent for link in part.links}
         return per_row * self.rows(part.root) + sum(
@@ -82,7 +84,7 @@ class Planner:
             for link in part.links
         )
 
-    def direct(self, at_root: set[str]) -> list[Part] | None:
+    def direct(self, at_root: set[str]) -> list[ConnectedPart] | None:
         """The parts, if some node or hop has the variables `at_root`. The cheapest comes first."""
         pattern = self.pattern
         if len(pattern.hops) > len(pattern.nodes) - len(self.components):
@@ -95,7 +97,7 @@ class Planner:
         inside = best.root.left if isinstance(best.root, Hop) else best.root
         return [best, *(self.listed(nodes) for nodes in self.components if inside not in nodes)]
 
-    def counting(self, known: Collection[str]) -> list[Part] | None:
+    def counting(self, known: Collection[str]) -> list[ConnectedPart] | None:
         """The parts, if their matches can be counted for each value of the `known` variables.
 
         Each is rooted at a node or a hop that has all of its known ones.
@@ -117,7 +119,7 @@ class Planner:
         hops = [(hop, hop.variables) for hop in self.pattern.hops]
         return [*((node, {node}) for node in self.pattern.nodes), *hops]
 
-    def avoiding(self, part: Part) -> Part:
+    def avoiding(self, part: ConnectedPart) -> ConnectedPart:
         """The part, with counts that leave out a relationship's second use wherever they can.
 
         They can for two overlapping hops that are one above the other, once at each node.
@@ -133,11 +135,11 @@ class Planner:
         }
         return replace(part, avoiding={hop: above[node] for node, hop in lower.items()})
 
-    def has_no_repeats(self, parts: Sequence[Part]) -> bool:
+    def has_no_repeats(self, parts: Sequence[ConnectedPart]) -> bool:
         return sum(len(part.avoiding) for part in parts) == len(self.pattern.overlapping)
 
-    def listed(self, nodes: list[str]) -> Part:
+    def listed(self, nodes: list[str]) -> ConnectedPart:
         if not (core := self.pattern.cycle_nodes(nodes)):
             return min(map(self.rooted, nodes), key=self.cost)
         bag = decomposed(self.pattern.hops_in(core), self.sizes)
-        return Part(bag.hops[0], self.trees(core), bag)
+        return ConnectedPart(bag.hops[0], self.trees(core), bag)

@@ -8,7 +8,7 @@ from hushgraph.plans.nodes.counting import CountOnce, Gather, Matched, Product, 
 from hushgraph.plans.nodes.graph import EdgeScan, Filter, NodeScan
 from hushgraph.plans.plan import Node
 from hushgraph.queries.planning.matches.binding import BoundPattern, Hop, variables_of
-from hushgraph.queries.planning.matches.planner import Part
+from hushgraph.queries.planning.matches.planner import ConnectedPart
 from hushgraph.storage.schema import Schema
 
 # Makes the rows of a node or a hop ready for some expressions to be computed on them.
@@ -60,7 +60,7 @@ class Forest:
         given = None if isinstance(root, Hop) else self._given.get(root)
         return Product(tally, given) if given else tally
 
-    def at_root(self, part: Part, rows: Node) -> Node:
+    def at_root(self, part: ConnectedPart, rows: Node) -> Node:
         """For each of the root's `rows`, the tally of the part's matches."""
         if not isinstance(root := part.root, Hop):
             self.tallies[root] = self.own(root, rows)
@@ -71,7 +71,7 @@ class Forest:
         ends = [each for end in (root.left, root.right) for each in self.beyond(root, end)]
         return reduce(Product, ends, own)
 
-    def matched(self, parts: Sequence[Part], others: Sequence[Node]) -> tuple[Node, Node]:
+    def matched(self, parts: Sequence[ConnectedPart], others: Sequence[Node]) -> tuple[Node, Node]:
         """The first root's rows that are in any match, and the tally of those matches.
 
         `others` are tallies of one row, by which all are multiplied.
@@ -86,7 +86,7 @@ class Forest:
             self.tallies[node] = self.own(node)
         return self.tallies[node]
 
-    def pass_up(self, part: Part) -> None:
+    def pass_up(self, part: ConnectedPart) -> None:
         for hop, parent, child in reversed(part.links):
             self.tallies[hop.name] = reduce(Product, [*self.beyond(hop, child), self.own(hop)])
             if hop in part.avoiding:
