@@ -174,18 +174,21 @@ def test_a_watch_prints_each_ring_once_across_restarts(banks, tmp_path):
     banks.add("north", "one", payments("ab", "cd", "ef"))
 
     def rows():
-        lines = found.read_text().splitlines() if found.exists() else []
+        # The last line may be half written.
+        lines = found.read_text().split("\n")[:-1] if found.exists() else []
         return len(lines), ["".join(row) for line in lines for row in json.loads(line)["rows"]]
 
     def watched(results, change):
         with subprocess.Popen([*COMMAND, *map(str, command)], stderr=subprocess.PIPE) as running:
-            wait_until(lambda: rows()[0] == results)
-            change()
-            wait_until(lambda: rows()[0] == results + 1)
-            # A later result shows that the rows before it have been recorded.
-            banks.add("north", f"idle {results}", payments("xy"))
-            wait_until(lambda: rows()[0] == results + 2)
-            running.terminate()
+            try:
+                wait_until(lambda: rows()[0] == results)
+                change()
+                wait_until(lambda: rows()[0] == results + 1)
+                # A later result shows that the rows before it have been recorded.
+                banks.add("north", f"idle {results}", payments("xy"))
+                wait_until(lambda: rows()[0] == results + 2)
+            finally:
+                running.terminate()
             assert b"padded sizes" in running.stderr.read()
 
     watched(1, lambda: banks.add("south", "one", payments("ba")))
