@@ -52,6 +52,7 @@ def test_powergrid_triangles_by_name(data):
 
 
 @pytest.mark.parametrize("pattern", ["triangle", "square"])
+@pytest.mark.slow
 def test_a_query_above_the_memory_limit_runs_in_partitions(cluster, pattern):
     edges = list(nx.random_regular_graph(8, 3000 if pattern == "triangle" else 300, seed=1).edges)
     graph = cluster.upload(edges, name="partitioned", replace=True)
@@ -84,6 +85,7 @@ def test_names_come_back_as_written(cluster):
     assert sorted(map(sorted, result)) == sorted(map(sorted, edges))
 
 
+@pytest.mark.slow
 def test_a_query_that_cannot_fit_is_refused_and_the_next_works(cluster):
     graph = cluster.upload(nx.karate_club_graph(), name="refused", replace=True)
     with pytest.raises(

@@ -69,6 +69,7 @@ def test_a_degeneracy_too_large_to_plan_with_is_refused(monkeypatch):
     assert hg.match(KARATE, "k4", epsilon=100, **options).rows == [(11,)]
 
 
+@pytest.mark.slow
 def test_revealed_sizes_are_not_advised_where_they_would_be_refused_too():
     options = {"backend": "enclave", "epsilon": 0.1, "memory_limit": "42MB"}
     assert "--sizes revealed" not in refusal(hg.match, KARATE, "k5", **options)

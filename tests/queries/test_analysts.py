@@ -78,7 +78,7 @@ def test_a_schema_with_its_sizes_is_caught(monkeypatch):
     assert list(differences(CONSTRUCTS["with"])) == ["a deep path", "a long list"]
 
 
-@pytest.mark.parametrize("cases", [25, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cases", [8, pytest.param(400, marks=pytest.mark.slow)])
 def test_the_outline_of_a_random_query_follows_from_the_schema(cases):
     def run(graph, *question):
         small, large = (

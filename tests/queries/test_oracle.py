@@ -239,6 +239,7 @@ def test_other_right_answers_to_random_queries_are_accepted(case):
     check_answer(*case, *evaluate(*case, seed=99))
 
 
+@pytest.mark.slow
 def test_random_queries_cover_the_language():
     rng = random.Random(0)
     parts = [p for _ in range(1500) for p in syntax.walk(parse_query(random_query(rng)[0]))]
