@@ -6,10 +6,10 @@ NATIVE := CMakeLists.txt $(wildcard native/*.hpp native/*/*)
 MEMCHECK := tests/backends/enclave/test_constant_time.py
 # OpenBLAS's idle threads would spin for a moment in every process that a test starts.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile --ignore $(MEMCHECK)
-# The backends, the privacy checks, the stored formats, and one end-to-end file for each feature.
-QUICK := $(addprefix tests/, backends operators plans privacy released core patterns \
-	matching/test_plans.py queries/test_answers.py queries/test_privacy.py streams/test_privacy.py \
-	releases/test_publishing.py views/test_index.py graphs/test_edges.py cluster/test_grants.py)
+# The backends' contract, the privacy checks, the stored formats, and a file for most features.
+QUICK := $(addprefix tests/, backends/test_contract.py backends/test_sealed.py operators privacy \
+	plans/test_traces.py released patterns matching/test_plans.py queries/test_privacy.py \
+	streams/test_privacy.py releases/test_publishing.py views/test_index.py)
 
 .PHONY: install demo quick test slow lowest constant-time lint bench clean
 
